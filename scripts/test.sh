@@ -16,6 +16,8 @@ target/debug/por demo >/dev/null
 cargo test --locked "$@"
 (($# == 0)) || exit 0
 
+tests/surface/run.sh
+
 export POR=$repo/target/debug/por PYTHONDONTWRITEBYTECODE=1
 for script in tutorial api_example evidence console openapi; do
   "$python" "tests/$script.py"
