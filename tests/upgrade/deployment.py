@@ -37,13 +37,12 @@ class Outcome:
         return f"{self.command} exited with {self.code}: {self.errors.strip() or self.output.strip()[:500]}"
 
     def json(self, exits=0):
-        expect(self.code == exits, f"{self} (expected {exits})")
+        expect(self.code == exits, f"expected exit code {exits}, but {self}")
         return json.loads(self.output)
 
     def expect_refusal(self, pattern):
-        expect(
-            self.code == 1 and re.search(pattern, self.errors, re.IGNORECASE), f"{self} (expected 1, and `{pattern}`)"
-        )
+        says_so = re.search(pattern, self.errors, re.IGNORECASE)
+        expect(self.code == 1 and says_so, f"expected a refusal with `{pattern}`, but {self}")
 
 
 class Deployment:
@@ -78,11 +77,11 @@ class Deployment:
             "NO_COLOR": "1",
         }
 
-    def attempt(self, party, *arguments):
+    def attempt(self, party, *arguments, **variables):
         done = subprocess.run(
             [self.programs[party], *arguments, "--json"],
             cwd=self.folder,
-            env=self.environment(party),
+            env=self.environment(party) | variables,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             encoding="utf-8",

@@ -1,6 +1,8 @@
 """The release's store, homes, bundles and plugins, under the new programs."""
 
 import re
+from hashlib import sha256
+from zipfile import ZipFile
 
 import feeds
 import history
@@ -141,10 +143,18 @@ def unfinished_business(check, deployment, past):
     with check("the pack that the release mandated still binds"):
         deployment.write("marketing.toml", feeds.terms("marketing", CSV, 'purpose = "marketing"'))
         deployment.attempt(SENDER, "contract", "propose", "marketing.toml").expect_refusal("not for marketing")
-    with check("the new broker exports the release's exchange with the engine that replays it"):
+    with check("the new broker exports the release's exchange with the engine and plugins that replay it"):
         feed = past.with_plugins
         deployment.por(SENDER, "export", feed.exchanges[0], "--out", "again.zip")
         replay(deployment, feed, "again.zip", saved_witness(feed))
+        # A replay does not miss a component whose machine code is cached.
+        exported, before = (components(deployment, name) for name in ["again.zip", f"bundles/{feed.name}-{SENDER}.zip"])
+        expect(before and exported >= before, f"the bundle lacks the components {before - exported}")
+
+
+def components(deployment, bundle):
+    with ZipFile(deployment.folder / bundle) as members:
+        return {sha256(members.read(name)).hexdigest() for name in members.namelist() if name.endswith(".wasm")}
 
 
 def further_months(check, deployment, past):
@@ -175,6 +185,10 @@ def mentions_engine(outcome):
 
 def released_plugins(check, deployment, past):
     feed = past.with_plugins
+    with check("the new host compiles the release's plugins afresh"):
+        for file, kind in [(plugins.CHECK, "constraint"), (plugins.VERIFIER, "verifier")]:
+            inspected = deployment.attempt("outsider", "plugin", "inspect", file, POR_CACHE="empty-cache").json()
+            expect_equal(inspected["kind"], kind, f"the kind of {file}")
     with check("the release's verifier plugin judges the challenges that it made before"):
         plugins.expect_verifier_to_judge(feed)
     with check("the release's plugins serve a further month of their contract"):
