@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Checks the licences, sources and direction of both workspaces' dependencies."""
+"""Checks both workspaces' dependencies: licences, bans and sources with cargo-deny, and their direction here."""
 
 import argparse
 import json
@@ -9,41 +9,30 @@ import sys
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 REPO = Path(__file__).resolve().parent.parent
 HOST = REPO / "Cargo.toml"
 GUESTS = REPO / "guest-exec/guests/Cargo.toml"
 
-DEFAULT_REGISTRY = "registry+https://github.com/rust-lang/crates.io-index"
-
-ALLOWED_LICENCES = {
-    "Apache-2.0",
-    "Apache-2.0 WITH LLVM-exception",
-    "BSD-2-Clause",
-    "BSD-3-Clause",
-    "CC0-1.0",
-    "CDLA-Permissive-2.0",
-    "ISC",
-    "MIT",
-    "Unicode-3.0",
-    "Zlib",
+# Which of our crates each may reach, by any path. cargo-deny's `wrappers` see only the last step of one.
+BELOW_PIPELINE = {"por-protocol", "por-guest-exec", "por-policies"}
+BELOW_BROKER = BELOW_PIPELINE | {"por-pipeline"}
+ARROWS = {
+    "por-protocol": set(),
+    "por-guest-exec": {"por-protocol"},
+    "por-policies": {"por-protocol"},
+    "por-pipeline": BELOW_PIPELINE,
+    "por-broker": BELOW_BROKER,
+    "por-client": BELOW_BROKER | {"por-broker"},
+    "por-enclave": BELOW_BROKER | {"por-broker"},
 }
+# What their tests may reach besides.
+TEST_ARROWS = {name: {"por-simulated", "por-enclave"} for name in ["por-broker", "por-client", "por-enclave"]}
+# Nothing that ships may reach these, so they may reach anything.
+NOT_SHIPPED = {"por-bench", "por-example-tpch", "por-simulated"}
 
-BANNED = dict.fromkeys(["openssl", "openssl-sys", "openssl-src", "native-tls"], "TLS is rustls's job")
-BANNED_ON_HOST = {"datafusion*": "only the query guest links DataFusion"}
-
-# A crate, what it may not reach by any path, and whether its tests may.
-FORBIDDEN_ARROWS = [
-    ("por-protocol", "por-*", False),
-    ("por-guest-exec", "por-policies", False),
-    ("por-policies", "por-guest-exec", False),
-    ("por-enclave", "por-client", False),
-    ("por-client", "por-simulated", True),
-    ("por-broker", "por-simulated", True),
-    ("por-enclave", "por-simulated", True),
-]
+LINK_DATAFUSION = {"por-engine", "por-query-guest"}
 
 NOTICE_FILE = re.compile(r"(licen[cs]e|copying|copyright|notice)([-_.].*)?(?<!\.rs)", re.IGNORECASE)
 
@@ -118,7 +107,8 @@ def main() -> int:
     arguments = parser.parse_args()
     try:
         host, guests = Workspace(HOST), Workspace(GUESTS)
-        problems = {*check_crates(host, BANNED | BANNED_ON_HOST), *check_crates(guests, BANNED), *check_arrows(host)}
+        problems = {*check_crates(host), *check_crates(guests), *check_datafusion(host), *check_datafusion(guests)}
+        problems |= {*run_cargo_deny(), *check_arrows(host), *check_client_library()}
         if arguments.notices and not problems:
             sys.stdout.buffer.write(notices().encode())
     except CheckError as error:
@@ -128,72 +118,49 @@ def main() -> int:
     return 1 if problems else 0
 
 
-def check_crates(workspace: Workspace, banned: dict[str, str]) -> Iterator[str]:
+def run_cargo_deny() -> Iterator[str]:
+    program = run([str(REPO / "scripts/cargo-deny.sh")]).strip()
+    for manifest in [HOST, GUESTS]:
+        command = [program, "--locked", "--workspace", "--manifest-path", str(manifest), "check"]
+        # No advisories: they need a database from the network, and would fail a commit that once passed.
+        command += ["--config", str(REPO / "deny.toml"), "licenses", "bans", "sources"]
+        if subprocess.run(command, stdout=sys.stderr, check=False).returncode:
+            yield f"cargo-deny refuses `{manifest.relative_to(REPO)}`; the cause is above"
+
+
+def check_crates(workspace: Workspace) -> Iterator[str]:
+    """cargo-deny takes any path for a source, and guesses from a crate's files a licence that the notices must name."""
     for crate in workspace.crates:
-        is_ours = crate.source is None and crate.folder.is_relative_to(REPO)
-        if not is_ours and crate.source != DEFAULT_REGISTRY:
-            yield f"`{crate}` comes from `{crate.source or crate.folder}`, not from Cargo's default registry"
-        for pattern, reason in banned.items():
-            if fnmatchcase(crate.name, pattern):
-                yield f"`{crate}` is banned: {reason}"
-        try:
-            if crate.licence is None:
-                yield f"`{crate}` declares no licence"
-            elif not is_allowed(crate.licence):
-                yield f"`{crate}` is under `{crate.licence}`, which is not allowed"
-        except ValueError:
-            yield f"`{crate}` is under `{crate.licence}`, which is not an SPDX expression"
+        if crate.source is None and not crate.folder.is_relative_to(REPO):
+            yield f"`{crate}` comes from `{crate.folder}`, outside the repository"
+        if crate.licence is None:
+            yield f"`{crate}` declares no licence"
+
+
+def check_datafusion(workspace: Workspace) -> Iterator[str]:
+    for name in workspace.members.keys() - LINK_DATAFUSION:
+        paths = workspace.reachable(name, {"normal", "build", "dev"})
+        if path := next((path for crate, path in paths.items() if crate.name.startswith("datafusion")), None):
+            yield f"only the query guest links DataFusion: {path}"
 
 
 def check_arrows(host: Workspace) -> Iterator[str]:
-    for name, pattern, tests_may in FORBIDDEN_ARROWS:
-        kinds = {"normal", "build"} if tests_may else {"normal", "build", "dev"}
-        for crate, path in host.reachable(name, kinds).items():
-            if fnmatchcase(crate.name, pattern):
-                yield f"`{name}` may not depend on `{crate.name}`: {path}"
+    for name in host.members.keys() - ARROWS.keys() - NOT_SHIPPED:
+        yield f"`{name}` has no entry in ARROWS, in scripts/check-dependencies.py"
+    for name, allowed in ARROWS.items():
+        in_tests = allowed | TEST_ARROWS.get(name, set())
+        for kinds, may in [({"normal", "build"}, allowed), ({"normal", "build", "dev"}, in_tests)]:
+            for crate, path in host.reachable(name, kinds).items():
+                if crate.source is None and crate.name not in may:
+                    yield f"`{name}` may not depend on `{crate.name}`: {path}"
 
 
-def is_allowed(expression: str) -> bool:
-    """Evaluates an SPDX expression: WITH binds tightest, then AND, then OR, which older crates write as `/`."""
-    tokens = deque[str](re.findall(r"[()]|[^\s()]+", expression.replace("/", " OR ")))
-
-    def take(token: str) -> bool:
-        found = bool(tokens) and tokens[0] == token
-        if found:
-            tokens.popleft()
-        return found
-
-    def identifier() -> str:
-        if not tokens or tokens[0] in {"(", ")", "AND", "OR", "WITH"}:
-            raise ValueError(expression)
-        return tokens.popleft()
-
-    def term() -> bool:
-        if take("("):
-            allowed = alternatives()
-            if not take(")"):
-                raise ValueError(expression)
-            return allowed
-        # "Or any later version" includes this one.
-        licence = identifier().removesuffix("+")
-        return (f"{licence} WITH {identifier()}" if take("WITH") else licence) in ALLOWED_LICENCES
-
-    def conjunction() -> bool:
-        allowed = term()
-        while take("AND"):
-            allowed &= term()
-        return allowed
-
-    def alternatives() -> bool:
-        allowed = conjunction()
-        while take("OR"):
-            allowed |= conjunction()
-        return allowed
-
-    allowed = alternatives()
-    if tokens:
-        raise ValueError(expression)
-    return allowed
+def check_client_library() -> Iterator[str]:
+    """`cargo metadata` unites the features of the whole workspace, so it cannot tell."""
+    command = ["cargo", "tree", "--locked", "--manifest-path", str(HOST), "--package", "por-client"]
+    tree = run([*command, "--no-default-features", "--edges", "normal,build", "--target", "all", "--prefix", "none"])
+    if any(line.startswith("por-broker ") for line in tree.splitlines()):
+        yield "`por-client` may depend on `por-broker` only with its feature `command`"
 
 
 def notices() -> str:

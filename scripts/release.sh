@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds target/por-VERSION-TRIPLE.tar.gz and its .sha256 file, and prints the archive's path.
-# Usage: release.sh [--binary FILE]    packs FILE as `por`, and compiles nothing
+# Usage: release.sh [--binary FILE]    packs FILE as `por`, rather than build it
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 source "$(dirname "$0")/lib.sh"
