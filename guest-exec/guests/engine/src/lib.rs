@@ -5,12 +5,14 @@
 //! `lineage` holds what was recorded, and finds the context rows. `cut` says what another engine may leave out.
 
 mod catalog;
+mod config;
 mod cut;
 mod error;
 mod evaluation;
 mod exec;
 mod lineage;
 mod rules;
+mod shape;
 mod sql;
 
 pub use catalog::{Catalog, Relation, Rows, Tables};

@@ -8,8 +8,9 @@ use datafusion_common::ScalarValue;
 use datafusion_common::tree_node::TreeNode;
 use datafusion_expr::{BinaryExpr, Expr, Operator};
 
-use super::{Scope, Source};
-use crate::rules::{Tracer, subquery_of};
+use super::scope::{Scope, Source};
+use crate::rules::Tracer;
+use crate::shape::subquery_of;
 
 /// Spark rounds decimals that would need more than 38 digits to compare.
 const MOST_DIGITS: usize = 18;

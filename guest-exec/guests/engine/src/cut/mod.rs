@@ -4,21 +4,23 @@
 //! that fail it changes neither the result nor its provenance. An operator with no rule here implies nothing.
 
 mod condition;
+mod scope;
 
 use std::any::Any;
 use std::sync::Arc;
 
-use arrow::datatypes::DataType;
+use datafusion_common::Result;
 use datafusion_common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion_common::{Column, DFSchemaRef, Result};
 use datafusion_expr::{Expr, Join, JoinType, LogicalPlan};
 
 pub use condition::Piece;
 
 use crate::catalog::{Catalog, Relation, Tables};
 use crate::error::SqlError;
-use crate::rules::{Tracer, subquery_of};
+use crate::rules::Tracer;
+use crate::shape::subquery_of;
 use condition::{Conditions, equalities};
+use scope::{Columns, Scope, Source};
 
 /// One place where a query reads a relation.
 pub struct Scan {
@@ -33,24 +35,6 @@ pub struct Partner {
     pub column: String,
     pub scan: usize,
     pub their_column: String,
-}
-
-/// A column of a scan.
-#[derive(Clone, PartialEq)]
-struct Source {
-    scan: usize,
-    name: String,
-    data_type: DataType,
-}
-
-/// An operator's columns. Those that have a source are such that dropping its row only drops the rows made from it.
-#[derive(Clone)]
-struct Columns(DFSchemaRef, Vec<Option<Source>>);
-
-struct Scope<'a> {
-    own: &'a Columns,
-    /// Of the filter that holds this subquery.
-    outer: Option<&'a Columns>,
 }
 
 struct Walk {
@@ -135,23 +119,6 @@ impl Walk {
             partners.extend(pairs.iter().filter(|(own, their)| own.scan == scan && their.scan != scan).map(
                 |(own, their)| Partner { column: own.name.clone(), scan: their.scan, their_column: their.name.clone() },
             ));
-        }
-    }
-}
-
-impl Columns {
-    fn source(&self, column: &Column) -> Option<&Source> {
-        self.1.get(self.0.maybe_index_of_column(column)?)?.as_ref()
-    }
-}
-
-impl<'a> Scope<'a> {
-    fn source(&self, expr: &Expr) -> Option<&'a Source> {
-        match expr {
-            Expr::Alias(alias) => self.source(&alias.expr),
-            Expr::Column(column) => self.own.source(column),
-            Expr::OuterReferenceColumn(_, column) => self.outer?.source(column),
-            _ => None,
         }
     }
 }

@@ -10,8 +10,10 @@ use datafusion_expr::{Aggregate, Expr, ExprSchemable};
 use datafusion_physical_expr::aggregate::{AggregateExprBuilder, LoweredAggregate, LoweredAggregateBuilder};
 use datafusion_physical_plan::aggregates::{AggregateExec, AggregateMode, PhysicalGroupBy};
 
+use super::custom_aggregate::CustomAggregate;
 use super::in_value_order::InValueOrder;
-use super::{CustomAggregate, PROPS, Stream, physical};
+use super::physical::{PROPS, physical};
+use super::stream::Stream;
 
 pub(super) fn aggregate(node: &Aggregate, input: Stream) -> Result<Stream> {
     let logical = node.input.schema();

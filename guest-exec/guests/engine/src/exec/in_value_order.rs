@@ -9,7 +9,7 @@ use datafusion_common::float_semantics::normalize_floats;
 use datafusion_common::{Result, ScalarValue};
 use datafusion_physical_expr::aggregate::{AggregateFunctionExpr, LoweredAggregate};
 
-use super::Collector;
+use super::custom_aggregate::Collector;
 use super::sort::{ASCENDING, equal_runs, sorted_positions};
 
 pub(super) struct InValueOrder {

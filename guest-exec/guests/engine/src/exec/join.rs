@@ -8,7 +8,8 @@ use datafusion_expr::{Expr, Join};
 use datafusion_physical_plan::joins::utils::{ColumnIndex, JoinFilter};
 use datafusion_physical_plan::joins::{HashJoinExec, NestedLoopJoinExec, PartitionMode};
 
-use super::{Stream, physical};
+use super::physical::physical;
+use super::stream::Stream;
 
 pub(super) fn join(join: &Join, left: Stream, right: Stream) -> Result<Stream> {
     let (left, right, right_is_smaller) =

@@ -7,6 +7,7 @@ mod aggregate;
 mod custom_aggregate;
 mod in_value_order;
 mod join;
+mod physical;
 mod sort;
 mod sources;
 mod stream;
@@ -14,12 +15,9 @@ mod window;
 
 use std::sync::{Arc, LazyLock};
 
-use datafusion_common::{DFSchema, Result, internal_err};
-use datafusion_expr::execution_props::ExecutionProps;
-use datafusion_expr::physical_planning_context::PhysicalPlanningContext;
-use datafusion_expr::{Expr, LogicalPlan};
+use datafusion_common::{Result, internal_err};
+use datafusion_expr::LogicalPlan;
 use datafusion_optimizer::{self as optimizer, Optimizer, OptimizerContext};
-use datafusion_physical_expr::{PhysicalExpr, create_physical_expr};
 use datafusion_physical_plan::filter::FilterExec;
 use datafusion_physical_plan::projection::ProjectionExec;
 use datafusion_physical_plan::unnest::{ListUnnest, UnnestExec};
@@ -30,9 +28,8 @@ pub(crate) use sources::{Scanned, Stored};
 pub(crate) use stream::{Stream, conform};
 pub(crate) use window::window;
 
-use crate::sql::config;
-
-pub(crate) const BATCH_ROWS: usize = 8192;
+use crate::config::config;
+use physical::physical;
 
 /// No rule here looks at statistics, so a database and its witness get the same plan.
 static OPTIMIZER: LazyLock<Optimizer> = LazyLock::new(|| {
@@ -47,8 +44,6 @@ static OPTIMIZER: LazyLock<Optimizer> = LazyLock::new(|| {
         Arc::new(optimizer::optimize_projections::OptimizeProjections::new()),
     ])
 });
-
-static PROPS: LazyLock<ExecutionProps> = LazyLock::new(ExecutionProps::new);
 
 pub(crate) fn run(plan: LogicalPlan) -> Result<Stream> {
     let context = OptimizerContext::new_with_config_options(Arc::clone(config())).without_query_execution_start_time();
@@ -87,8 +82,4 @@ fn stream(plan: &LogicalPlan) -> Result<Stream> {
         }
         other => internal_err!("the rules left an operator that cannot run: {}", other.display()),
     }
-}
-
-fn physical(expr: &Expr, schema: &DFSchema) -> Result<Arc<dyn PhysicalExpr>> {
-    create_physical_expr(expr, schema, &PROPS, &PhysicalPlanningContext::default())
 }

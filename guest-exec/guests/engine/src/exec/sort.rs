@@ -10,7 +10,7 @@ use arrow::datatypes::DataType;
 use datafusion_common::Result;
 use datafusion_common::float_semantics::normalize_floats;
 
-use super::{BATCH_ROWS, Stream};
+use super::stream::{BATCH_ROWS, Stream};
 
 pub(super) const ASCENDING: SortOptions = SortOptions { descending: false, nulls_first: false };
 

@@ -8,7 +8,7 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion_common::{Result, internal_err};
 use datafusion_expr::{EmptyRelation, TableScan, TableSource};
 
-use super::{BATCH_ROWS, Stream, conform};
+use super::stream::{BATCH_ROWS, Stream, conform, nullable};
 use crate::catalog::{Relation, Rows, Tables};
 
 /// A relation of the host's, with each row's ordinal as a last column.
@@ -87,7 +87,7 @@ pub(super) fn scan(scan: &TableScan) -> Result<Stream> {
 }
 
 pub(super) fn empty(empty: &EmptyRelation) -> Result<Stream> {
-    let schema = super::stream::nullable(&empty.schema);
+    let schema = nullable(&empty.schema);
     let nulls = schema.fields().iter().map(|field| arrow::array::new_null_array(field.data_type(), 1)).collect();
     let row = conform(&anonymous(nulls, 1)?, &schema);
     Ok(Stream::new(schema, empty.produce_one_row.then_some(row).into_iter()))

@@ -9,7 +9,8 @@ use datafusion_expr::expr::{NullTreatment, WindowFunction};
 use datafusion_physical_expr::PhysicalSortExpr;
 use datafusion_physical_plan::windows::create_window_expr;
 
-use super::{Sorted, physical};
+use super::physical::physical;
+use super::sort::Sorted;
 
 pub(crate) fn window(call: &WindowFunction, input: &Sorted) -> Result<ArrayRef> {
     let params = &call.params;

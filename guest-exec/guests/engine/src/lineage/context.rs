@@ -1,7 +1,9 @@
 //! Finds context rows: those without which a replay would give rows that the whole database did not.
 
-use super::site::Site;
-use super::{Graph, RowSet, Slot, Source, Trigger};
+use super::graph::Graph;
+use super::row_set::RowSet;
+use super::site::{Site, Trigger};
+use super::sources::{Slot, Source, Sources};
 
 impl Graph {
     /// Adds to `kept` the rest of every group that a replay on `kept` would set off.
@@ -33,7 +35,7 @@ impl Graph {
 
     /// A hash of each row's contributors and of how they are grouped, summed. Two runs that agree on it
     /// cite the same rows.
-    pub fn fingerprint(&self, rows: &super::Sources) -> u64 {
+    pub fn fingerprint(&self, rows: &Sources) -> u64 {
         let mut groups: Vec<Vec<u64>> = Vec::new();
         for site in self.sites() {
             let mut hashes = vec![0_u64; site.group_count];
@@ -66,7 +68,7 @@ fn present_groups(site: &Site, kept: &[RowSet], earlier: &[RowSet]) -> RowSet {
 }
 
 /// Zero for a row with no contributors, so that such members leave their group's hash alone.
-fn hash_rows(rows: &super::Sources, groups: &[Vec<u64>]) -> Vec<u64> {
+fn hash_rows(rows: &Sources, groups: &[Vec<u64>]) -> Vec<u64> {
     let mut hashes = vec![0_u64; rows.rows];
     for (source, references) in rows.by_column(|slot| slot.contributes) {
         for (row, reference) in references {

@@ -1,6 +1,8 @@
 //! Writes out the part of a graph that the result's rows reach, as the sets that the host stores.
 
-use super::{Graph, NOTHING, RowSet, Source, Sources};
+use super::graph::Graph;
+use super::row_set::RowSet;
+use super::sources::{NOTHING, Source, Sources};
 
 /// Members for each call to the host.
 const CHUNK: usize = 1 << 20;

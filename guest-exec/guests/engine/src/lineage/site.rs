@@ -2,12 +2,12 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use arrow::array::{ArrayRef, AsArray, UInt32Array};
-use arrow::datatypes::{DataType, UInt32Type};
+use arrow::array::{ArrayRef, UInt32Array};
+use arrow::datatypes::DataType;
 use datafusion_common::Result;
 use datafusion_expr::AggregateUDF;
 
-use super::{NOTHING, Slot, Sources};
+use super::sources::{NOTHING, Slot, Sources, as_references};
 use crate::exec::{Collector, CustomAggregate};
 
 pub(super) struct Site {
@@ -87,10 +87,6 @@ impl Recorder {
     fn lock(&self) -> MutexGuard<'_, Site> {
         self.site.lock().unwrap_or_else(PoisonError::into_inner)
     }
-}
-
-pub(super) fn as_references(column: &ArrayRef) -> &UInt32Array {
-    column.as_primitive::<UInt32Type>()
 }
 
 /// One run of an aggregate. A plan that runs twice adds its groups to the site twice.

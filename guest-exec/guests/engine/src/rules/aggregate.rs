@@ -8,11 +8,10 @@ use datafusion_expr::utils::grouping_set_to_exprlist;
 use datafusion_expr::{Aggregate, Expr, GroupingSet, LogicalPlan, Union, cast, lit};
 use datafusion_functions_aggregate::count::count;
 
-use super::Tracer;
-use super::correlation::Binding;
-use super::expr::coerce;
+use super::coerce::coerce;
 use super::numbers::widen_sum;
-use super::traced::{Traced, project, reference, references};
+use super::traced::{Binding, Traced, project, reference, references};
+use super::tracer::Tracer;
 use crate::error::refuse;
 use crate::lineage::Trigger;
 

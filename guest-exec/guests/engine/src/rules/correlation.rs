@@ -11,37 +11,16 @@ use std::sync::Arc;
 use arrow::array::{RecordBatch, UInt32Array};
 use arrow::compute::take_record_batch;
 use arrow::row::{RowConverter, SortField};
-use datafusion_common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion_common::{Column, Result, internal_datafusion_err};
-use datafusion_expr::{Expr, JoinType, LogicalPlan, Subquery};
+use datafusion_expr::{JoinType, LogicalPlan};
 
-use super::Tracer;
-use super::expr::Scope;
-use super::join::join_plans;
-use super::traced::{Lineage, Traced, reference, scan_as, select, with_column};
+use super::scope::Scope;
+use super::traced::{Binding, Lineage, Traced, join_plans, reference, scan_as, select, with_column};
+use super::tracer::{Domain, Tracer};
 use crate::error::refuse;
 use crate::exec::Stored;
 use crate::lineage::{Slot, Source, Trigger};
-
-#[derive(Clone)]
-pub(super) struct Domain {
-    /// The outer references that its values stand for.
-    references: Vec<Column>,
-    /// The distinct values, and last their id, which is the row's position.
-    table: Arc<Stored>,
-    pub size: usize,
-    /// The site that knows which outer rows have each id.
-    site: usize,
-    /// The outer rows' column of ids.
-    pub outer_id: Column,
-}
-
-#[derive(Clone)]
-pub(super) struct Binding {
-    pub id: Lineage,
-    /// The domain's values, unless an operator dropped them.
-    pub values: Option<Vec<Column>>,
-}
+use crate::shape::free_references;
 
 impl Tracer {
     /// Traces a subquery of `outer`'s rows. If it is correlated, returns its domain, to which it is bound.
@@ -157,52 +136,4 @@ fn number_distinct(values: &RecordBatch) -> Result<(Vec<u32>, Vec<u32>)> {
         })
     });
     Ok((ids.collect(), first_rows))
-}
-
-pub(crate) fn subquery_of(expr: &Expr) -> Option<&Subquery> {
-    match expr {
-        Expr::ScalarSubquery(subquery) => Some(subquery),
-        Expr::Exists(exists) => Some(&exists.subquery),
-        Expr::InSubquery(within) => Some(&within.subquery),
-        Expr::SetComparison(comparison) => Some(&comparison.subquery),
-        _ => None,
-    }
-}
-
-/// Whether a join's right input may refer to its left.
-pub(crate) fn is_lateral(input: &LogicalPlan) -> bool {
-    match input {
-        LogicalPlan::Subquery(_) => true,
-        LogicalPlan::SubqueryAlias(alias) => matches!(*alias.input, LogicalPlan::Subquery(_)),
-        _ => false,
-    }
-}
-
-/// The outer references in a plan that nothing within it binds.
-pub(super) fn free_references(plan: &LogicalPlan) -> Result<Vec<Column>> {
-    let inputs = plan.inputs();
-    let unbound = |inner: &LogicalPlan, by: &[&LogicalPlan]| -> Result<Vec<Column>> {
-        let is_bound = |column: &Column| by.iter().any(|input| input.schema().has_column(column));
-        Ok(free_references(inner)?.into_iter().filter(|column| !is_bound(column)).collect())
-    };
-    let mut found = match plan {
-        LogicalPlan::Subquery(subquery) => free_references(&subquery.subquery)?,
-        LogicalPlan::Join(join) if is_lateral(&join.right) => {
-            [free_references(&join.left)?, unbound(&join.right, &[&join.left])?].concat()
-        }
-        _ => inputs.iter().map(|input| free_references(input)).collect::<Result<Vec<_>>>()?.concat(),
-    };
-    plan.apply_expressions(|expr| {
-        expr.apply(|expr| {
-            if let Expr::OuterReferenceColumn(_, column) = expr {
-                found.push(column.clone());
-            } else if let Some(subquery) = subquery_of(expr) {
-                found.extend(unbound(&subquery.subquery, &inputs)?);
-            }
-            Ok(TreeNodeRecursion::Continue)
-        })
-    })?;
-    found.sort();
-    found.dedup();
-    Ok(found)
 }

@@ -1,61 +1,14 @@
 //! Carries an expression over to a traced plan, replacing its subqueries by columns.
 
 use datafusion_common::tree_node::{Transformed, TreeNode};
-use datafusion_common::{Column, DFSchema, DFSchemaRef, Result, ScalarValue, plan_datafusion_err};
+use datafusion_common::{Column, Result, ScalarValue, plan_datafusion_err};
 use datafusion_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
-use datafusion_optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
-use super::Tracer;
-use super::correlation::subquery_of;
-use super::numbers::{check_overflow, decimals_to_floats};
+use super::scope::{Position, Scope};
 use super::traced::{Traced, reference};
+use super::tracer::Tracer;
 use crate::catalog::narrow;
-
-/// The columns that an original expression may name, and the traced columns that stand for them.
-#[derive(Clone)]
-pub(super) struct Scope {
-    schema: DFSchemaRef,
-    columns: Vec<Column>,
-}
-
-/// How an expression's truth bears on the row that it is evaluated for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Position {
-    /// The row is dropped unless it is true.
-    Required,
-    Plain,
-    /// Under an odd number of negations.
-    Negated,
-}
-
-impl Position {
-    pub fn negated(self) -> Self {
-        if self == Self::Negated { Self::Plain } else { Self::Negated }
-    }
-
-    fn nested(self) -> Self {
-        if self == Self::Required { Self::Plain } else { self }
-    }
-}
-
-impl Scope {
-    pub fn of(original: &LogicalPlan, traced: &Traced) -> Self {
-        Self { schema: original.schema().clone(), columns: traced.values.clone() }
-    }
-
-    pub fn and(&self, right: &Self) -> Result<Self> {
-        let columns = [self.columns.clone(), right.columns.clone()].concat();
-        Ok(Self { schema: self.schema.join(&right.schema)?.into(), columns })
-    }
-
-    pub fn find(&self, column: &Column) -> Option<&Column> {
-        self.columns.get(self.schema.maybe_index_of_column(column)?)
-    }
-
-    pub fn resolve(&self, column: &Column) -> Result<Column> {
-        Ok(self.columns[self.schema.index_of_column(column)?].clone())
-    }
-}
+use crate::shape::subquery_of;
 
 impl Tracer {
     /// Traces an operator's only input.
@@ -113,12 +66,4 @@ impl Tracer {
         let value = value.ok_or_else(|| plan_datafusion_err!("the parameter `{name}` has no value"))?;
         Ok(Expr::Literal(value.cast_to(&narrow(&value.data_type()))?, None))
     }
-}
-
-/// Adds the casts that SQL implies, and makes integer arithmetic checked.
-pub(super) fn coerce(expr: Expr, schema: &DFSchema) -> Result<Expr> {
-    let has_lambda = expr.exists(|expr| Ok(matches!(expr, Expr::HigherOrderFunction(_))))?;
-    let expr = if has_lambda { expr.resolve_lambda_variables(schema)?.data } else { expr };
-    let expr = decimals_to_floats(expr, schema)?.rewrite(&mut TypeCoercionRewriter::new(schema))?.data;
-    check_overflow(expr, schema)
 }

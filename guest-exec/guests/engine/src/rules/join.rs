@@ -1,29 +1,16 @@
 //! Joins. An output row has the contributors of both its input rows, and a padded side gives none.
 
-use std::sync::Arc;
-
 use arrow::compute::SortOptions;
-use arrow::datatypes::DataType;
+use datafusion_common::Result;
 use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion_common::{Column, NullEquality, Result};
 use datafusion_expr::utils::split_conjunction_owned;
-use datafusion_expr::{
-    AsOfJoin, Expr, ExprSchemable, Join, JoinConstraint, JoinType, LogicalPlan, Operator, binary_expr, lit, when,
-};
+use datafusion_expr::{AsOfJoin, Expr, Join, JoinConstraint, JoinType, LogicalPlan, Operator, binary_expr, lit, when};
 
-use super::Tracer;
-use super::correlation::{Binding, free_references, is_lateral, subquery_of};
-use super::expr::{Position, Scope, coerce};
-use super::traced::{Lineage, Sufficiency, Traced, reference};
+use super::scope::{Position, Scope};
+use super::traced::{Binding, Lineage, Sufficiency, Traced, join_plans, reference};
+use super::tracer::{OuterGuard, Tracer};
 use crate::error::refuse;
-
-/// An outer join, whose preserved rows a replay would pad if it lacked their matches.
-/// Finding those matches costs a second join, so it waits until a replay has failed.
-pub(super) struct OuterGuard {
-    preserved: Traced,
-    other: Traced,
-    condition: Expr,
-}
+use crate::shape::{free_references, is_lateral, subquery_of};
 
 /// One input of a join.
 struct Side {
@@ -206,27 +193,6 @@ fn combine(left: Traced, right: Traced, kind: JoinType, condition: Option<Expr>)
         order: Vec::new(),
         sufficiency: if kind == JoinType::Inner { inputs.selective() } else { Sufficiency::Unknown },
     })
-}
-
-pub(super) fn join_plans(
-    left: LogicalPlan,
-    right: LogicalPlan,
-    kind: JoinType,
-    condition: Option<Expr>,
-) -> Result<LogicalPlan> {
-    let both = left.schema().join(right.schema())?;
-    let condition =
-        condition.map(|condition| coerce(condition, &both)?.cast_to(&DataType::Boolean, &both)).transpose()?;
-    let (left, right, nulls) = (Arc::new(left), Arc::new(right), NullEquality::NullEqualsNothing);
-    Join::try_new(left, right, Vec::new(), condition, kind, JoinConstraint::On, nulls, false).map(LogicalPlan::Join)
-}
-
-pub(super) fn rename(expr: Expr, from: &[Column], to: &[Column]) -> Result<Expr> {
-    let renamed = expr.transform_up(|expr| {
-        let position = expr.try_as_col().and_then(|column| from.iter().position(|own| own == column));
-        Ok(position.map_or(Transformed::no(expr), |position| Transformed::yes(reference(&to[position]))))
-    });
-    Ok(renamed?.data)
 }
 
 /// In a correlated subquery, only rows that are there for the same outer row may pair.

@@ -7,8 +7,8 @@ use arrow::array::RecordBatch;
 use datafusion_common::{Result, internal_datafusion_err};
 use datafusion_expr::{EmptyRelation, LogicalPlanBuilder, TableScan, Values};
 
-use super::Tracer;
 use super::traced::{Lineage, Traced, scan_as};
+use super::tracer::Tracer;
 use crate::catalog::Relation;
 use crate::exec::Scanned;
 use crate::lineage::{Slot, Source};

@@ -7,11 +7,12 @@ use arrow::datatypes::DataType;
 use datafusion_common::{Column, Result, ScalarValue};
 use datafusion_expr::{Expr, Limit};
 
-use super::Tracer;
 use super::traced::{Sufficiency, Traced, select};
+use super::tracer::Tracer;
 use crate::error::refuse;
 use crate::exec::{self, Ordering, Sorted};
 use crate::lineage::Trigger;
+use crate::shape::has_subquery;
 
 impl Tracer {
     pub(super) fn limit(&mut self, limit: &Limit) -> Result<Traced> {
@@ -74,7 +75,7 @@ impl Tracer {
 
     fn row_count(&mut self, expr: Option<&Expr>) -> Result<Option<usize>> {
         let Some(expr) = expr else { return Ok(None) };
-        let value = match expr.contains_outer() || super::row_wise::has_subquery(expr) {
+        let value = match expr.contains_outer() || has_subquery(expr) {
             true => None,
             false => self.constant(expr)?.cast_to(&DataType::Int64).ok(),
         };

@@ -3,15 +3,14 @@
 use std::sync::Arc;
 
 use arrow::compute::SortOptions;
-use datafusion_common::tree_node::TreeNode;
 use datafusion_common::{Column, RecursionUnnestOption, Result};
 use datafusion_expr::utils::split_conjunction_owned;
 use datafusion_expr::{Expr, Filter, LogicalPlan, Projection, Sort, SortExpr, Unnest};
 
-use super::Tracer;
-use super::correlation::subquery_of;
-use super::expr::{Position, Scope};
+use super::scope::{Position, Scope};
 use super::traced::{Traced, project, reference};
+use super::tracer::Tracer;
+use crate::shape::has_subquery;
 
 impl Tracer {
     pub(super) fn filter(&mut self, filter: &Filter) -> Result<Traced> {
@@ -96,8 +95,4 @@ impl Traced {
 
 pub(super) fn sort_options(sort: &SortExpr) -> SortOptions {
     SortOptions { descending: !sort.asc, nulls_first: sort.nulls_first }
-}
-
-pub(super) fn has_subquery(expr: &Expr) -> bool {
-    expr.exists(|expr| Ok(subquery_of(expr).is_some())).unwrap_or(true)
 }

@@ -6,20 +6,13 @@ use std::sync::Arc;
 use arrow::array::{AsArray, UInt32Array};
 use arrow::compute::take_record_batch;
 use arrow::datatypes::{DataType, Int64Type};
-use datafusion_common::{NullEquality, Result, ScalarValue};
+use datafusion_common::{Result, ScalarValue};
 use datafusion_expr::{Expr, ExprSchemable, Join, JoinType, LogicalPlan, Union, lit};
 use datafusion_functions_aggregate::sum::sum;
 use datafusion_optimizer::analyzer::type_coercion::coerce_union_schema;
 
-use super::Tracer;
-use super::correlation::Binding;
-use super::traced::{Lineage, Sufficiency, Traced, project, reference, references, select};
-
-/// DataFusion plans INTERSECT and EXCEPT as the only joins in which NULL equals NULL.
-pub(crate) fn is_set_operation(join: &Join) -> bool {
-    join.null_equality == NullEquality::NullEqualsNull
-        && matches!(join.join_type, JoinType::LeftSemi | JoinType::LeftAnti)
-}
+use super::traced::{Binding, Lineage, Sufficiency, Traced, project, reference, references, select};
+use super::tracer::Tracer;
 
 impl Tracer {
     pub(super) fn union(&mut self, union: &Union) -> Result<Traced> {

@@ -8,15 +8,15 @@ use std::sync::Arc;
 use arrow::array::{AsArray, RecordBatch, UInt32Array};
 use arrow::compute::SortOptions;
 use arrow::datatypes::{Schema, UInt32Type};
+use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_common::{Column, Result, ScalarValue, internal_err};
 use datafusion_expr::expr::SetQuantifier;
 use datafusion_expr::{Expr, JoinType, LogicalPlan, Operator, binary_expr, lit, when};
 
-use super::Tracer;
-use super::correlation::Domain;
-use super::expr::{Position, Scope, coerce};
-use super::join::{join_plans, rename};
-use super::traced::{Sufficiency, Traced, reference, references, select, stored, with_column};
+use super::coerce::coerce;
+use super::scope::{Position, Scope};
+use super::traced::{Sufficiency, Traced, join_plans, reference, references, select, stored, with_column};
+use super::tracer::{Domain, Tracer};
 use crate::error::refuse;
 use crate::lineage::Trigger;
 
@@ -240,4 +240,12 @@ pub(super) fn ids_of(rows: &RecordBatch, id: Option<Column>) -> Result<Vec<u32>>
         Some(id) => select(rows, &[id])?.column(0).as_primitive::<UInt32Type>().values().to_vec(),
         None => vec![0; rows.num_rows()],
     })
+}
+
+fn rename(expr: Expr, from: &[Column], to: &[Column]) -> Result<Expr> {
+    let renamed = expr.transform_up(|expr| {
+        let position = expr.try_as_col().and_then(|column| from.iter().position(|own| own == column));
+        Ok(position.map_or(Transformed::no(expr), |position| Transformed::yes(reference(&to[position]))))
+    });
+    Ok(renamed?.data)
 }

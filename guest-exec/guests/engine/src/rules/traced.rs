@@ -5,14 +5,15 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, Field, Schema};
-use datafusion_common::{Column, Result};
-use datafusion_expr::{Expr, ExprSchemable, Filter, LogicalPlan, LogicalPlanBuilder, Projection, TableSource};
+use datafusion_common::{Column, NullEquality, Result};
+use datafusion_expr::{
+    Expr, ExprSchemable, Filter, Join, JoinConstraint, JoinType, LogicalPlan, LogicalPlanBuilder, Projection,
+    TableSource,
+};
 
-use super::Tracer;
-use super::correlation::Binding;
-use super::expr::coerce;
+use super::coerce::coerce;
 use crate::exec::{self, Stored};
-use crate::lineage::{Recorder, Slot, Source, Trigger};
+use crate::lineage::Slot;
 
 #[derive(Clone)]
 pub(super) struct Traced {
@@ -32,6 +33,14 @@ pub(super) struct Traced {
 pub(super) struct Lineage {
     pub column: Column,
     pub slot: Slot,
+}
+
+/// Ties each row to the outer row that it is there for.
+#[derive(Clone)]
+pub(super) struct Binding {
+    pub id: Lineage,
+    /// The domain's values, unless an operator dropped them.
+    pub values: Option<Vec<Column>>,
 }
 
 /// What is proved about running a plan again on any rows that include its contributors.
@@ -107,44 +116,6 @@ impl Traced {
     }
 }
 
-impl Tracer {
-    /// Adds a column for each expression that is not one already.
-    pub(super) fn compute(&mut self, input: &mut Traced, exprs: Vec<Expr>) -> Result<Vec<Column>> {
-        let mut projection: Vec<_> = input.plan.schema().columns().into_iter().map(Expr::Column).collect();
-        let before = projection.len();
-        let mut columns = Vec::new();
-        for expr in exprs {
-            columns.push(match coerce(expr, input.plan.schema())? {
-                Expr::Column(column) => column,
-                other => {
-                    let column = self.fresh();
-                    projection.push(other.alias(&column.name));
-                    column
-                }
-            });
-        }
-        if projection.len() > before {
-            input.plan = project(std::mem::take(&mut input.plan), projection)?;
-        }
-        Ok(columns)
-    }
-
-    pub(super) fn compute_one(&mut self, input: &mut Traced, expr: Expr) -> Result<Column> {
-        Ok(self.compute(input, vec![expr])?.remove(0))
-    }
-
-    /// Starts a site whose members are rows of `input`. Returns the columns to record.
-    pub(super) fn new_site(&mut self, input: &Traced, trigger: Trigger) -> (Recorder, Vec<Column>) {
-        let (columns, slots) = input.membership();
-        (self.graph.add_site(slots, trigger), columns)
-    }
-
-    /// A column of references to a site's groups.
-    pub(super) fn groups_of(&mut self, site: &Recorder) -> Lineage {
-        Lineage { column: self.fresh(), slot: Slot { source: Source::Site(site.index()), contributes: true } }
-    }
-}
-
 pub(super) fn reference(column: &Column) -> Expr {
     Expr::Column(column.clone())
 }
@@ -155,6 +126,19 @@ pub(super) fn references(columns: &[Column]) -> Vec<Expr> {
 
 pub(super) fn project(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
     Projection::try_new(exprs, Arc::new(input)).map(LogicalPlan::Projection)
+}
+
+pub(super) fn join_plans(
+    left: LogicalPlan,
+    right: LogicalPlan,
+    kind: JoinType,
+    condition: Option<Expr>,
+) -> Result<LogicalPlan> {
+    let both = left.schema().join(right.schema())?;
+    let condition =
+        condition.map(|condition| coerce(condition, &both)?.cast_to(&DataType::Boolean, &both)).transpose()?;
+    let (left, right, nulls) = (Arc::new(left), Arc::new(right), NullEquality::NullEqualsNothing);
+    Join::try_new(left, right, Vec::new(), condition, kind, JoinConstraint::On, nulls, false).map(LogicalPlan::Join)
 }
 
 /// Scans a source, giving its columns these names.

@@ -10,11 +10,12 @@ use datafusion_common::{Column, Result, internal_err};
 use datafusion_expr::expr::WindowFunction;
 use datafusion_expr::{DistinctOn, Expr, LogicalPlan, Window, cast};
 
-use super::Tracer;
-use super::expr::{Position, coerce};
+use super::coerce::coerce;
 use super::numbers::widen_sum;
 use super::row_wise::sort_options;
+use super::scope::Position;
 use super::traced::{Traced, reference, select, with_column};
+use super::tracer::Tracer;
 use crate::error::refuse;
 use crate::exec::{self, Sorted};
 use crate::lineage::Trigger;

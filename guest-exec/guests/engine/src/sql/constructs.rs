@@ -13,6 +13,7 @@ use super::functions::functions;
 use super::ignored;
 use super::parse::Parsed;
 use crate::error::Span;
+use crate::shape::is_set_operation;
 
 #[derive(Clone, Debug)]
 pub struct Construct {
@@ -110,7 +111,7 @@ fn operator(node: &LogicalPlan) -> Option<&'static str> {
         LogicalPlan::Unnest(_) => "unnest",
         LogicalPlan::Subquery(_) => "subquery",
         LogicalPlan::AsOfJoin(_) => "outer-join",
-        LogicalPlan::Join(join) => match (join.join_type, crate::rules::is_set_operation(join)) {
+        LogicalPlan::Join(join) => match (join.join_type, is_set_operation(join)) {
             (JoinType::LeftSemi, true) => "intersect",
             (JoinType::LeftAnti, true) => "except",
             (JoinType::Inner, _) => "join",

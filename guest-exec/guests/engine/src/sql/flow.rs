@@ -9,7 +9,7 @@ use datafusion_expr::{Distinct, Expr, JoinType, LogicalPlan};
 
 use super::parse::Parsed;
 use crate::catalog::{Reads, Relation};
-use crate::rules::{is_set_operation, subquery_of};
+use crate::shape::{is_lateral, is_set_operation, subquery_of};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Source {
@@ -48,7 +48,7 @@ impl<'a> Analysis<'a> {
         let mut scope = Vec::new();
         for input in plan.inputs() {
             // A lateral subquery sees the input before it.
-            let lateral = matches!(plan, LogicalPlan::Join(_)) && crate::rules::is_lateral(input);
+            let lateral = matches!(plan, LogicalPlan::Join(_)) && is_lateral(input);
             self.scopes.push(if lateral { scope.clone() } else { Vec::new() });
             let sources = self.node(input)?;
             self.scopes.pop();

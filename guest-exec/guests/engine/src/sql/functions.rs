@@ -1,9 +1,8 @@
-//! DataFusion's functions by name, and its settings.
+//! DataFusion's functions by name.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
 
-use datafusion_common::config::ConfigOptions;
 use datafusion_expr::planner::ExprPlanner;
 use datafusion_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, Volatility, WindowUDF};
 
@@ -48,18 +47,6 @@ pub(crate) fn functions() -> &'static Functions {
         }
     });
     &FUNCTIONS
-}
-
-pub(crate) fn config() -> &'static Arc<ConfigOptions> {
-    static CONFIG: LazyLock<Arc<ConfigOptions>> = LazyLock::new(|| {
-        let mut config = ConfigOptions::new();
-        // As in PostgreSQL: `0.07` is exact, so that it compares with money as it reads.
-        config.sql_parser.parse_float_as_decimal = true;
-        config.sql_parser.map_string_types_to_utf8view = false;
-        config.sql_parser.collect_spans = true;
-        Arc::new(config)
-    });
-    &CONFIG
 }
 
 impl Functions {

@@ -11,7 +11,6 @@ mod planner;
 use datafusion_expr::LogicalPlan;
 
 pub use constructs::{Construct, ConstructKind};
-pub(crate) use functions::config;
 
 use crate::catalog::{Catalog, Reads};
 use crate::error::SqlError;

@@ -13,10 +13,11 @@ use datafusion_expr::{
 use datafusion_sql::planner::{ParserOptions, SqlToRel};
 use datafusion_sql::sqlparser::ast::Statement;
 
-use super::functions::{config, functions};
+use super::functions::functions;
 use super::names;
 use super::parse::Parsed;
 use crate::catalog::{Catalog, narrow};
+use crate::config::config;
 use crate::error::{SqlError, refuse};
 
 pub(super) fn plan(parsed: &Parsed, catalog: &Catalog) -> Result<LogicalPlan, SqlError> {

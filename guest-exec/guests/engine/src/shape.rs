@@ -1,0 +1,63 @@
+//! Recognises subqueries, lateral joins and set operations in DataFusion's plans.
+
+use datafusion_common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion_common::{Column, NullEquality, Result};
+use datafusion_expr::{Expr, Join, JoinType, LogicalPlan, Subquery};
+
+/// DataFusion plans INTERSECT and EXCEPT as the only joins in which NULL equals NULL.
+pub(crate) fn is_set_operation(join: &Join) -> bool {
+    join.null_equality == NullEquality::NullEqualsNull
+        && matches!(join.join_type, JoinType::LeftSemi | JoinType::LeftAnti)
+}
+
+pub(crate) fn has_subquery(expr: &Expr) -> bool {
+    expr.exists(|expr| Ok(subquery_of(expr).is_some())).unwrap_or(true)
+}
+
+pub(crate) fn subquery_of(expr: &Expr) -> Option<&Subquery> {
+    match expr {
+        Expr::ScalarSubquery(subquery) => Some(subquery),
+        Expr::Exists(exists) => Some(&exists.subquery),
+        Expr::InSubquery(within) => Some(&within.subquery),
+        Expr::SetComparison(comparison) => Some(&comparison.subquery),
+        _ => None,
+    }
+}
+
+/// Whether a join's right input may refer to its left.
+pub(crate) fn is_lateral(input: &LogicalPlan) -> bool {
+    match input {
+        LogicalPlan::Subquery(_) => true,
+        LogicalPlan::SubqueryAlias(alias) => matches!(*alias.input, LogicalPlan::Subquery(_)),
+        _ => false,
+    }
+}
+
+/// The outer references in a plan that nothing within it binds.
+pub(crate) fn free_references(plan: &LogicalPlan) -> Result<Vec<Column>> {
+    let inputs = plan.inputs();
+    let unbound = |inner: &LogicalPlan, by: &[&LogicalPlan]| -> Result<Vec<Column>> {
+        let is_bound = |column: &Column| by.iter().any(|input| input.schema().has_column(column));
+        Ok(free_references(inner)?.into_iter().filter(|column| !is_bound(column)).collect())
+    };
+    let mut found = match plan {
+        LogicalPlan::Subquery(subquery) => free_references(&subquery.subquery)?,
+        LogicalPlan::Join(join) if is_lateral(&join.right) => {
+            [free_references(&join.left)?, unbound(&join.right, &[&join.left])?].concat()
+        }
+        _ => inputs.iter().map(|input| free_references(input)).collect::<Result<Vec<_>>>()?.concat(),
+    };
+    plan.apply_expressions(|expr| {
+        expr.apply(|expr| {
+            if let Expr::OuterReferenceColumn(_, column) = expr {
+                found.push(column.clone());
+            } else if let Some(subquery) = subquery_of(expr) {
+                found.extend(unbound(&subquery.subquery, &inputs)?);
+            }
+            Ok(TreeNodeRecursion::Continue)
+        })
+    })?;
+    found.sort();
+    found.dedup();
+    Ok(found)
+}
