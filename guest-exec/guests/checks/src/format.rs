@@ -73,3 +73,32 @@ fn is_date(text: &str, items: &[Item<'_>]) -> bool {
         Err(error) => error.kind() == ParseErrorKind::NotEnough,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use por_plugin::evidence::Table;
+
+    use super::*;
+
+    fn passes(date: Option<&str>, pattern: Option<&str>, text: &str) -> Result<bool, String> {
+        let (date, pattern) = (date.map(str::to_owned), pattern.map(str::to_owned));
+        let format = Format { relation: "t".to_owned(), column: "c".to_owned(), date, pattern };
+        let table = Table { name: "t".to_owned(), columns: Vec::new(), key: Vec::new(), rows: 0 };
+        format.test(&Relation { index: 0, table }).map(|(test, _)| test(text))
+    }
+
+    #[test]
+    fn a_date_must_exist_and_be_spelled_in_full() {
+        for (text, expected) in [("2028-02-29", true), ("2030-02-29", false), ("2030-2-1", false), ("", false)] {
+            assert_eq!(passes(Some("%Y-%m-%d"), None, text), Ok(expected), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_pattern_must_match_the_whole_value() {
+        for (text, expected) in [("ab", true), ("c", true), ("abc", false), ("ab\n", false)] {
+            assert_eq!(passes(None, Some("ab|c"), text), Ok(expected), "{text}");
+        }
+        assert_eq!(passes(None, Some("a)|(b"), "ax"), Err("`a)|(b` is not a regular expression".to_owned()));
+    }
+}

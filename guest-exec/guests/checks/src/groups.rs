@@ -75,3 +75,33 @@ fn summarise(set: &ContributorSet, earlier: &[Group], links: &Links, target: &Re
     rows.truncate(cap);
     Group { rows: rows.into(), contributor }
 }
+
+#[cfg(test)]
+mod tests {
+    use por_plugin::evidence::Table;
+
+    use super::*;
+
+    fn people() -> Relation {
+        Relation { index: 0, table: Table { name: "people".to_owned(), columns: Vec::new(), key: Vec::new(), rows: 9 } }
+    }
+
+    fn order(ordinal: u32) -> Row {
+        Row { relation: 1, ordinal }
+    }
+
+    #[test]
+    fn a_person_counts_once_however_many_rows_lead_there() {
+        let link = |from, ordinal| Link { contributor: order(from), relation: 0, ordinal };
+        let links = Links(vec![link(0, Some(4)), link(1, Some(4)), link(2, None)]);
+        let set = ContributorSet { rows: vec![people().row(4), order(0), order(1), order(2)], includes: Vec::new() };
+        assert_eq!(*summarise(&set, &[], &links, &people(), 5).rows, [4]);
+    }
+
+    #[test]
+    fn included_sets_count_up_to_the_cap() {
+        let earlier = [Group { rows: [1, 2].into(), contributor: None }];
+        let set = ContributorSet { rows: vec![people().row(2), people().row(3), people().row(7)], includes: vec![0] };
+        assert_eq!(*summarise(&set, &earlier, &Links(Vec::new()), &people(), 3).rows, [1, 2, 3]);
+    }
+}

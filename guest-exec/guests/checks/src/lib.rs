@@ -1,4 +1,7 @@
-//! The built-in checks. They see exactly what a plugin sees.
+//! The built-in checks, as one WebAssembly component: required columns, formats, conditions on contributors, sizes of
+//! groups, and linkage. It also measures a result's smallest group, for release policies.
+//!
+//! It is written with `por-plugin`, and sees exactly what a plugin sees.
 
 mod format;
 mod groups;

@@ -2,9 +2,10 @@
 
 use serde::de::DeserializeOwned;
 
-use crate::Row;
 pub use crate::bindings::constraint::Finding;
 use crate::bindings::constraint::{Guest, Verdict};
+use crate::settings::parse_settings;
+use crate::witness::Row;
 
 /// The host shows no more rows of a finding than this.
 const EXAMPLES: usize = 5;
@@ -15,6 +16,7 @@ pub trait Check: DeserializeOwned {
     fn run(self, findings: &mut Findings) -> Result<(), String>;
 }
 
+/// What a check found wrong. Only the sender sees it.
 #[derive(Default)]
 pub struct Findings(Vec<Finding>);
 
@@ -34,7 +36,7 @@ impl Findings {
 impl<C: Check> Guest for C {
     fn check(settings: String) -> Verdict {
         let mut findings = Findings::default();
-        if let Err(message) = crate::parse_settings::<C>(&settings).and_then(|check| check.run(&mut findings)) {
+        if let Err(message) = parse_settings::<C>(&settings).and_then(|check| check.run(&mut findings)) {
             findings.0.push(Finding { message, count: 0, rows: Vec::new() });
         }
         Verdict { passed: findings.0.is_empty(), findings: findings.0 }
@@ -47,4 +49,41 @@ macro_rules! export_check {
     ($check:ident) => {
         $crate::bindings::constraint::export_constraint_world!($check);
     };
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[derive(serde::Deserialize)]
+    struct Reports {
+        cases: u32,
+    }
+
+    impl Check for Reports {
+        fn run(self, findings: &mut Findings) -> Result<(), String> {
+            (0..self.cases).for_each(|ordinal| findings.report("wrong", [Row { relation: 0, ordinal }]));
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_check_that_reports_nothing_passes() {
+        assert!(Reports::check(r#"{ "cases": 0 }"#.to_owned()).passed);
+    }
+
+    #[test]
+    fn every_case_is_counted_and_the_first_few_are_kept() {
+        let verdict = Reports::check(r#"{ "cases": 9 }"#.to_owned());
+        assert!(!verdict.passed);
+        assert_eq!(verdict.findings.iter().map(|finding| finding.count).collect::<Vec<_>>(), [9]);
+        assert_eq!(verdict.findings[0].rows.iter().map(|row| row.ordinal).collect::<Vec<_>>(), [0, 1, 2, 3, 4]);
+    }
+
+    #[test]
+    fn settings_that_do_not_fit_fail_the_check() {
+        let verdict = Reports::check("{}".to_owned());
+        assert!(!verdict.passed);
+        assert!(verdict.findings[0].message.starts_with("the settings are not valid: missing field `cases`"));
+    }
 }

@@ -4,12 +4,18 @@ use serde::de::DeserializeOwned;
 
 use crate::bindings::verifier::Guest;
 pub use crate::bindings::verifier::{Challenge, por::guest::canonical};
-use crate::parse_settings;
+use crate::settings::parse_settings;
 
 /// A verification procedure. It is deserialised from the contract's `settings`.
 pub trait Verifier: DeserializeOwned {
+    /// Makes `count` challenges from 32 secret random bytes. It runs at the broker, once for each side, while
+    /// [`canonical`] holds what that side must keep.
     fn make_challenges(self, seed: &[u8], count: u32) -> Result<Vec<Challenge>, String>;
+
+    /// Answers a challenge's prompt, in at most 64 KiB. It runs at the audited party, over that party's data.
     fn answer(self, prompt: &[u8]) -> Result<Vec<u8>, String>;
+
+    /// Whether `answer` meets `challenge`. It runs at the broker, where [`canonical`] is empty by then.
     fn judge(self, challenge: &Challenge, answer: &[u8]) -> bool;
 }
 
@@ -33,4 +39,33 @@ macro_rules! export_verifier {
     ($verifier:ident) => {
         $crate::bindings::verifier::export_verifier_world!($verifier);
     };
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[derive(serde::Deserialize)]
+    struct Lenient {}
+
+    impl Verifier for Lenient {
+        fn make_challenges(self, _: &[u8], _: u32) -> Result<Vec<Challenge>, String> {
+            Ok(Vec::new())
+        }
+
+        fn answer(self, _: &[u8]) -> Result<Vec<u8>, String> {
+            Ok(Vec::new())
+        }
+
+        fn judge(self, _: &Challenge, _: &[u8]) -> bool {
+            true
+        }
+    }
+
+    #[test]
+    fn no_answer_passes_under_settings_that_do_not_fit() {
+        let challenge = || Challenge { prompt: Vec::new(), secret: Vec::new() };
+        assert!(<Lenient as Guest>::judge("{}".to_owned(), challenge(), Vec::new()));
+        assert!(!<Lenient as Guest>::judge("7".to_owned(), challenge(), Vec::new()));
+    }
 }

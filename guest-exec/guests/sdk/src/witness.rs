@@ -5,28 +5,38 @@ use evidence::Values;
 
 const BATCH: u32 = 8192;
 
+/// One relation of the witness, with its rows in key order.
 pub struct Relation {
+    /// Its position in [`evidence::relations`].
     pub index: u32,
+    /// Its name, columns, key and number of rows.
     pub table: evidence::Table,
 }
 
-/// Decimals, dates and times are text, and nested values JSON.
+/// A value that is not NULL.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
+    /// A `bool`.
     Boolean(bool),
+    /// An `int`.
     Integer(i64),
+    /// A `float` or a `float32`.
     Float(f64),
+    /// Text. Decimals, dates and times are text too, and nested values JSON.
     Text(String),
+    /// `bytes`.
     Binary(Vec<u8>),
 }
 
 impl Relation {
+    /// The witness's relation of exactly this name.
     pub fn named(name: &str) -> Result<Self, String> {
         let found = evidence::relations().into_iter().zip(0..).find(|(table, _)| table.name == name);
         let (table, index) = found.ok_or_else(|| format!("the witness has no relation `{name}`"))?;
         Ok(Self { index, table })
     }
 
+    /// Names the row at this position in key order, from 0, for a finding.
     pub fn row(&self, ordinal: u32) -> Row {
         Row { relation: self.index, ordinal }
     }
@@ -83,5 +93,16 @@ fn values(batch: Values) -> Vec<Option<Value>> {
         Values::Floats(values) => each(values, Value::Float),
         Values::Texts(values) => each(values, Value::Text),
         Values::Binaries(values) => each(values, Value::Binary),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_short_batch_is_not_the_end() {
+        let three_at_a_time = |start: u32, _| (start..10).take(3).collect();
+        assert_eq!(batches(three_at_a_time).collect::<Vec<u32>>(), (0..10).collect::<Vec<_>>());
     }
 }
