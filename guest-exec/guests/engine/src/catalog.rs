@@ -89,6 +89,16 @@ pub(crate) fn narrow(data_type: &DataType) -> DataType {
     }
 }
 
+/// Whether a type, or any that is nested in it, is `wanted`.
+pub(crate) fn holds(data_type: &DataType, wanted: &dyn Fn(&DataType) -> bool) -> bool {
+    use DataType::{FixedSizeList, LargeList, List, Map, Struct};
+    match data_type {
+        List(item) | LargeList(item) | FixedSizeList(item, _) | Map(item, _) => holds(item.data_type(), wanted),
+        Struct(fields) => fields.iter().any(|field| holds(field.data_type(), wanted)),
+        other => wanted(other),
+    }
+}
+
 fn narrow_field(field: &FieldRef) -> FieldRef {
     Arc::new(Field::new(field.name(), narrow(field.data_type()), field.is_nullable()))
 }

@@ -11,6 +11,16 @@ pub struct SqlError {
     pub message: String,
     pub help: Option<String>,
     pub span: Option<Span>,
+    /// The cause, if it is a name that the catalog lacks.
+    pub unresolved: Option<Unresolved>,
+}
+
+/// A name as the query wrote it, after case folding.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Unresolved {
+    Relation(String),
+    /// Without its `$` or `:`.
+    Parameter(String),
 }
 
 /// Lines and columns count from 1, and the end is exclusive.
@@ -22,11 +32,15 @@ pub struct Span {
 
 impl SqlError {
     pub(crate) fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { query: 0, message: message.into(), help: Some(help.into()), span: None }
+        Self { query: 0, message: message.into(), help: Some(help.into()), span: None, unresolved: None }
     }
 
     pub(crate) fn at(self, span: Option<Span>) -> Self {
         Self { span, ..self }
+    }
+
+    pub(crate) fn for_lack_of(self, name: Unresolved) -> Self {
+        Self { unresolved: Some(name), ..self }
     }
 
     pub(crate) fn in_query(self, query: usize) -> Self {
@@ -36,7 +50,13 @@ impl SqlError {
 
 /// Refuses a query from within code that speaks DataFusion's errors.
 pub(crate) fn refuse<T>(message: impl Into<String>, help: impl Into<String>) -> datafusion_common::Result<T> {
-    Err(DataFusionError::External(Box::new(SqlError::new(message, help))))
+    Err(SqlError::new(message, help).into())
+}
+
+impl From<SqlError> for DataFusionError {
+    fn from(error: SqlError) -> Self {
+        Self::External(Box::new(error))
+    }
 }
 
 impl Span {
@@ -82,7 +102,7 @@ impl From<DataFusionError> for SqlError {
         // Some say no more than the keyword.
         let bare = matches!(root, DataFusionError::NotImplemented(_)) && !line.contains(char::is_lowercase);
         let message = if bare { format!("{line} is not supported") } else { lower_first(line.trim_end_matches('.')) };
-        Self { query: 0, message, help, span }
+        Self { query: 0, message, help, span, unresolved: None }
     }
 }
 

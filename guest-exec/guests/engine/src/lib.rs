@@ -2,9 +2,11 @@
 //!
 //! The folders follow a query's way. `sql` parses and plans it, and finds the facts that policies see.
 //! `rules` rewrites each operator to carry provenance, and `exec` runs what they make.
-//! `lineage` holds what was recorded, and finds the context rows. `cut` says what another engine may leave out.
+//! `lineage` holds what was recorded, and finds the context rows. `cut` says what another engine may leave out,
+//! and `comparisons` where an answer depends on how text compares.
 
 mod catalog;
+mod comparisons;
 mod config;
 mod cut;
 mod error;
@@ -16,8 +18,9 @@ mod shape;
 mod sql;
 
 pub use catalog::{Catalog, Relation, Rows, Tables};
+pub use comparisons::{ColumnName, Compared, Comparison, comparisons};
 pub use cut::{Piece, Scan, scans};
-pub use error::{Span, SqlError};
+pub use error::{Span, SqlError, Unresolved};
 pub use evaluation::{Completion, Evaluation};
 pub use lineage::RowSet;
 pub use sql::{Construct, ConstructKind, Facts, Origin, inspect};

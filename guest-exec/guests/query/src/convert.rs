@@ -1,9 +1,12 @@
 //! Between the engine's types and the interface's.
 
 use datafusion_common::ScalarValue;
-use por_engine::{Catalog, ConstructKind, Facts, Piece, Relation, Scan, Span, SqlError};
+use por_engine::{
+    Catalog, ColumnName, Compared, Comparison, ConstructKind, Facts, Piece, Relation, Scan, Span, SqlError, Unresolved,
+};
 
-use crate::{ipc, wit};
+use crate::bindings::exports::por::guest::{diagnosis, engine as wit};
+use crate::ipc;
 
 pub fn catalog(catalog: wit::Catalog) -> Result<Catalog, SqlError> {
     let mut relations = Vec::new();
@@ -71,6 +74,38 @@ impl From<Facts> for wit::Facts {
             constructs: constructs.collect(),
             reads: facts.reads.into_iter().map(|(relation, columns)| wit::Reading { relation, columns }).collect(),
             outputs: outputs.collect(),
+        }
+    }
+}
+
+impl From<Unresolved> for diagnosis::UnresolvedName {
+    fn from(name: Unresolved) -> Self {
+        match name {
+            Unresolved::Relation(name) => Self::Relation(name),
+            Unresolved::Parameter(name) => Self::Parameter(name),
+        }
+    }
+}
+
+impl From<ColumnName> for diagnosis::ColumnName {
+    fn from(ColumnName { relation, column }: ColumnName) -> Self {
+        Self { relation, column }
+    }
+}
+
+impl From<Comparison> for diagnosis::Comparison {
+    fn from(comparison: Comparison) -> Self {
+        Self {
+            subject: comparison.subject.into(),
+            how: match comparison.how {
+                Compared::Equality => diagnosis::Compared::Equality,
+                Compared::Order => diagnosis::Compared::Order,
+                Compared::Pattern => diagnosis::Compared::Pattern,
+            },
+            literals: comparison.literals,
+            parameters: comparison.parameters,
+            columns: comparison.columns.into_iter().map(Into::into).collect(),
+            has_other_operand: comparison.has_other_operand,
         }
     }
 }

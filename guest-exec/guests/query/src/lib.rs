@@ -1,5 +1,8 @@
-//! The query guest: the engine behind `wit/query.wit`.
+//! The query guest: `por-engine` as the WebAssembly component that the broker and the client run.
+//!
+//! It implements the `diagnosed-query` world of `wit/`, and only carries values across. The SQL is all in the engine.
 
+mod bindings;
 mod convert;
 mod ipc;
 
@@ -7,12 +10,11 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use exports::por::guest::engine as wit;
-use por::guest::tables::{self, Selection};
+use bindings::exports::por::guest::{diagnosis, engine as wit};
+use bindings::por::guest::tables::{self, Selection};
 use por_engine::{Evaluation, RowSet, Rows, Tables};
 
-wit_bindgen::generate!({ path: "../../../wit", world: "query" });
-export!(Engine);
+bindings::export!(Engine with_types_in bindings);
 
 /// Rows for each call to the host, which limits what one call may carry.
 const ROWS_PER_CALL: usize = 8192;
@@ -58,6 +60,16 @@ impl wit::Guest for Engine {
             whole: done.whole.into_iter().map(|relation| relation as u32).collect(),
             replays: done.replays,
         })
+    }
+}
+
+impl diagnosis::Guest for Engine {
+    fn unresolved(sql: String, catalog: wit::Catalog) -> Option<diagnosis::UnresolvedName> {
+        por_engine::inspect(&sql, Some(&convert::catalog(catalog).ok()?)).err()?.unresolved.map(Into::into)
+    }
+
+    fn comparisons(sql: String, catalog: wit::Catalog) -> Result<Vec<diagnosis::Comparison>, wit::SqlError> {
+        Ok(por_engine::comparisons(&sql, &convert::catalog(catalog)?)?.into_iter().map(Into::into).collect())
     }
 }
 

@@ -14,7 +14,7 @@ use datafusion_sql::sqlparser::tokenizer::Token;
 
 use super::parse::Parsed;
 use crate::catalog::Catalog;
-use crate::error::{Span, SqlError};
+use crate::error::{Span, SqlError, Unresolved};
 
 const ROW_ID: &str = "_row";
 
@@ -152,6 +152,7 @@ impl VisitorMut for Resolver<'_> {
                         let help =
                             format!("pass it with `--param {name}=VALUE`; a contract declares it under [parameters]");
                         let error = SqlError::new(format!("the parameter `{placeholder}` has no value"), help);
+                        let error = error.for_lack_of(Unresolved::Parameter(name.to_owned()));
                         return ControlFlow::Break(error.at(Span::of(literal.span)));
                     }
                     *expr = Expr::Identifier(Ident::with_span(literal.span, format!("@{name}")));

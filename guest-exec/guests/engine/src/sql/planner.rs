@@ -18,7 +18,7 @@ use super::names;
 use super::parse::Parsed;
 use crate::catalog::{Catalog, narrow};
 use crate::config::config;
-use crate::error::{SqlError, refuse};
+use crate::error::{SqlError, Unresolved};
 
 pub(super) fn plan(parsed: &Parsed, catalog: &Catalog) -> Result<LogicalPlan, SqlError> {
     let mut query = parsed.query.clone().ok_or_else(|| SqlError::new("this is not a query", "write a SELECT"))?;
@@ -37,7 +37,8 @@ impl ContextProvider for Catalog {
                 let help = format!(
                     "declare its key, with `--key {name}=COLUMN` or under [witness.{name}], and check that the data has it; known so far: {known}"
                 );
-                refuse(format!("there is no relation `{name}`"), help)
+                let error = SqlError::new(format!("there is no relation `{name}`"), help);
+                Err(error.for_lack_of(Unresolved::Relation(name.to_string())).into())
             }
         }
     }
