@@ -1,29 +1,22 @@
 //! A bounded cache of things that never change.
 
-use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use por_protocol::Result;
+use quick_cache::Weighter;
 
-/// Holds at most twice its capacity. What has not been used while it filled up once is forgotten.
-pub(crate) struct Cache<K, V> {
-    capacity: usize,
-    generations: Mutex<Generations<K, V>>,
-}
+/// So few are not split into shards, each of which would hold only a part of the capacity.
+const EXPECTED_ITEMS: usize = 32;
 
-struct Generations<K, V> {
-    recent: HashMap<K, (V, usize)>,
-    older: HashMap<K, (V, usize)>,
-    weight: usize,
-}
+pub(crate) struct Cache<K, V>(quick_cache::sync::Cache<K, (V, usize), Stated>);
 
-impl<K: Eq + Hash, V: Clone> Cache<K, V> {
+#[derive(Clone)]
+struct Stated;
+
+impl<K: Eq + Hash + Clone, V: Clone> Cache<K, V> {
     pub fn new(capacity: usize) -> Self {
-        Self {
-            capacity,
-            generations: Mutex::new(Generations { recent: HashMap::new(), older: HashMap::new(), weight: 0 }),
-        }
+        Self(quick_cache::sync::Cache::with_weighter(EXPECTED_ITEMS, capacity as u64, Stated))
     }
 
     pub fn get_or(&self, key: K, load: impl FnOnce() -> Result<V>) -> Result<V> {
@@ -32,30 +25,40 @@ impl<K: Eq + Hash, V: Clone> Cache<K, V> {
 
     /// `load` also says how much of the capacity the value takes.
     pub fn weighed(&self, key: K, load: impl FnOnce() -> Result<(V, usize)>) -> Result<V> {
-        let older = {
-            let mut generations = locked(&self.generations);
-            if let Some((value, _)) = generations.recent.get(&key) {
-                return Ok(value.clone());
-            }
-            generations.older.remove(&key)
-        };
-        let (value, weight) = older.map_or_else(load, Ok)?;
-        let mut generations = locked(&self.generations);
-        if generations.weight + weight > self.capacity {
-            generations.older = std::mem::take(&mut generations.recent);
-            generations.weight = 0;
-        }
-        generations.weight += weight;
-        generations.recent.insert(key, (value.clone(), weight));
-        Ok(value)
+        // One value may fill most of the cache: a trace would otherwise decode it again for every row.
+        let most = self.0.capacity() as usize / 4 * 3;
+        Ok(self.0.get_or_insert_with(&key, || load().map(|(value, weight)| (value, weight.min(most).max(1))))?.0)
     }
 
     pub fn clear(&self) {
-        *locked(&self.generations) = Generations { recent: HashMap::new(), older: HashMap::new(), weight: 0 };
+        self.0.clear();
+    }
+}
+
+impl<K, V> Weighter<K, (V, usize)> for Stated {
+    fn weight(&self, _: &K, (_, weight): &(V, usize)) -> u64 {
+        *weight as u64
     }
 }
 
 /// Nothing here is left half-changed by a panic, so a poisoned lock is still good.
 pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use por_protocol::Error;
+
+    use super::*;
+
+    #[test]
+    fn it_stays_within_its_capacity_and_keeps_even_an_oversized_value() -> Result<()> {
+        let cache = Cache::new(1000);
+        (0..500).try_for_each(|key| cache.weighed(key, || Ok((key, 10))).map(drop))?;
+        assert!(cache.0.len() <= 100);
+        cache.weighed(-1, || Ok((7, 5000)))?;
+        assert_eq!(cache.weighed(-1, || Err(Error::internal("it was loaded again"))), Ok(7));
+        Ok(())
+    }
 }

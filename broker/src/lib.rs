@@ -1,18 +1,35 @@
 //! The broker: it runs exchanges, keeps the ledgers and audits both sides.
 //!
-//! `http` turns calls into methods of `service`. That runs `pipeline` for each exchange, and keeps all
-//! its state in a `ledger`, on a `store`. Time and key wrapping are handed in through `platform`.
+//! [`http`] turns each call into a method of one subject: `registry`, `contract`, `exchange`, `audit` or `trace`.
+//! A subject owns its records, and may use only those before it. All their state is in a [`ledger`], on a [`store`].
+//! The time and the wrapping of keys are handed in through [`platform`], and [`Broker::open`] joins it all up.
 
 pub mod http;
 pub mod ledger;
-pub mod pipeline;
 pub mod platform;
 pub mod store;
 
-mod admission;
-mod cache;
-mod metrics;
-mod rate;
-mod service;
+mod audit;
+mod contract;
+mod exchange;
+mod registry;
+mod trace;
 
-pub use service::{Broker, Caller, Config, ShareBody};
+mod admission;
+mod broker;
+mod cache;
+mod config;
+mod identity;
+mod metrics;
+mod paging;
+mod rate;
+mod refusals;
+mod released;
+mod states;
+
+pub use broker::Broker;
+pub use config::Config;
+pub use exchange::ShareBody;
+pub use registry::Caller;
+#[doc(hidden)]
+pub use released::pipeline;

@@ -4,12 +4,12 @@ use std::fs;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::sync::Arc;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use por_guest_exec::Sandbox;
-use por_protocol::cipher::SecretKey;
-use por_protocol::deployment::Settings;
-use por_protocol::{Digest, Error, Kind, Nonce, Result, Timestamp};
+pub use por_pipeline::machine::{Clock, SystemClock, random};
+use por_protocol::attestation::deployment::Settings;
+use por_protocol::crypto::cipher::SecretKey;
+use por_protocol::{Digest, Kind, Nonce, Result};
 
 use crate::store::{FolderStore, Store};
 
@@ -35,23 +35,12 @@ pub trait Enclave: Send + Sync {
     fn caller_identity(&self, headers: &[(&'static str, String)]) -> Result<(String, String)>;
 }
 
-pub trait Clock: Send + Sync {
-    /// Since 1970.
-    fn milliseconds(&self) -> i64;
-
-    fn now(&self) -> Timestamp {
-        Timestamp(self.milliseconds().div_euclid(1000))
-    }
-}
-
 /// Makes data keys, and keeps them from whoever only has the store.
 pub trait KeyWrapper: Send + Sync {
     /// A new key, wrapped for this context alone.
     fn generate(&self, context: &str) -> Result<Vec<u8>>;
     fn unwrap(&self, context: &str, wrapped: &[u8]) -> Result<SecretKey>;
 }
-
-pub struct SystemClock;
 
 /// Wraps keys under one that is kept in a file.
 pub struct LocalKey(pub SecretKey);
@@ -70,12 +59,6 @@ impl Platform {
             sandbox,
             enclave: None,
         })
-    }
-}
-
-impl Clock for SystemClock {
-    fn milliseconds(&self) -> i64 {
-        SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
     }
 }
 
@@ -118,10 +101,4 @@ impl KeyWrapper for LocalKey {
         key.map(SecretKey::new)
             .ok_or_else(|| Kind::Integrity.because(format!("`{context}` is altered, or belongs to another master key")))
     }
-}
-
-/// From the kernel.
-pub fn random() -> Result<[u8; 32]> {
-    let mut bytes = [0; 32];
-    getrandom::fill(&mut bytes).map(|()| bytes).map_err(Error::internal)
 }

@@ -5,8 +5,8 @@ use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
+use por_protocol::archive::manifest::member_name;
 use por_protocol::data::{Database, write_parquet};
-use por_protocol::manifest::member_name;
 use por_protocol::{Error, Kind, Result};
 
 use crate::text::decode;

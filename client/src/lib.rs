@@ -1,54 +1,57 @@
 //! A party's side of the protocol. [`Party`] speaks to a broker and verifies what comes back;
-//! [`Workbench`] runs the same guests as the broker, with no broker.
+//! [`witness::Workbench`] runs the same guests as the broker, with no broker.
+//!
+//! With `default-features = false` this library links no broker. Only the `por` command needs one, to serve.
+//!
+//! This finds the rows that a sender must keep for a query:
+//!
+//! ```
+//! use por_client::data::Data;
+//! use por_client::witness::{Job, Workbench};
+//! use por_protocol::contract::Terms;
+//!
+//! let folder = tempfile::tempdir()?;
+//! std::fs::write(folder.path().join("patients.csv"), "id,age\n1,34\n2,71\n3,29\n")?;
+//! let terms = Terms::from_toml(
+//!     r#"
+//!     name = "under-40"
+//!     sender = "clinic"
+//!     destination = "lab"
+//!     retain = "6 years"
+//!     queries.young = "SELECT count(*) AS patients FROM patients WHERE age < 40"
+//!     witness.patients.key = ["id"]
+//!     "#,
+//! )?;
+//!
+//! let bench = Workbench::new(Workbench::compiler("por".into()), |_step| {})?;
+//! let (parameters, no_plugin) = (Default::default(), |_| Err(por_protocol::Error::invalid("there is no plugin")));
+//! let mut data = Data::open(&folder.path().to_string_lossy())?;
+//! let witness = bench.derive(Job::new(&terms, &parameters, &no_plugin)?, &mut data, |_, witness| Ok(witness))?;
+//! assert_eq!(witness.evidence.witness.relation("patients")?.row_count(), 2);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
-pub mod aws;
-pub mod bundle;
+#![warn(missing_docs)]
+
+pub mod audit;
+pub mod connection;
+pub mod contract;
 pub mod data;
+pub mod evidence;
+pub mod exchange;
 pub mod files;
-pub mod home;
-pub mod standards;
+pub mod identity;
+pub mod witness;
 
-mod alerts;
-mod audits;
-mod calls;
-mod checkpoints;
-mod connection;
-mod contracts;
-mod cut;
-mod draft;
-mod edges;
-mod gather;
-mod keys;
-mod link;
-mod obligation;
-mod outline;
+mod lookup;
+mod methods;
 mod party;
-mod receiving;
 mod registry;
-mod rekey;
-mod replay;
-mod retention;
-mod sharing;
-mod staging;
-mod storing;
+mod released;
 mod text;
 mod tls;
-mod traces;
-mod trust;
-mod workbench;
+mod trace;
 
-pub use alerts::Hook;
-pub use audits::Answered;
-pub use connection::Connection;
-pub use contracts::ContractFile;
-pub use cut::Dialect;
-pub use draft::Draft;
-pub use edges::write_edges;
-pub use obligation::{KeyColumns, SelfCheck};
 pub use party::{Entry, Party};
-pub use rekey::Migration;
-pub use replay::Replay;
-pub use sharing::Shared;
-pub use storing::Stored;
-pub use trust::{PinnedEnclave, Trust};
-pub use workbench::{Job, Workbench};
+#[doc(hidden)]
+pub use released::*;

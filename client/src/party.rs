@@ -1,15 +1,14 @@
-//! A party that has joined a broker: its identity, and finding things by name or prefix.
+//! A party that has joined a broker, and its key.
 
-use std::fmt::Display;
-use std::str::FromStr;
+use por_protocol::api::documents::Rotation;
+use por_protocol::api::{Join, PartyView, SignedRotation};
+use por_protocol::attestation::iam;
+use por_protocol::crypto::jws::Jws;
+use por_protocol::{Error, Kind, LedgerId, PartyName, Result};
 
-use por_protocol::api::{AuditView, ContractState, ExchangeView, Join, PartyView, SignedRotation};
-use por_protocol::documents::Rotation;
-use por_protocol::jws::Jws;
-use por_protocol::{AuditId, ContractId, Error, ExchangeId, Kind, LedgerId, PartyName, Result, iam, printable};
-
-use crate::home::{Home, Membership};
-use crate::{Connection, Trust, aws};
+use crate::connection::Connection;
+use crate::identity::home::{Home, Membership};
+use crate::identity::{Trust, aws};
 
 pub struct Party {
     pub home: Home,
@@ -101,10 +100,6 @@ impl Party {
         &self.membership.name
     }
 
-    pub fn party(&self, name: &PartyName) -> Result<PartyView> {
-        self.api.get(&format!("/v1/parties/{name}"))
-    }
-
     pub fn rotate_key(&mut self) -> Result<PartyView> {
         let new = self.home.next_key()?;
         let rotation = Rotation {
@@ -120,70 +115,5 @@ impl Party {
         self.home.finish_rotation()?;
         self.api.key = new;
         self.follow_ledger(LedgerId::REGISTRY).map(|()| view)
-    }
-
-    /// From an id, the start of one, or a name. A name means the contract that has not ended.
-    pub fn contract_id(&self, given: &str) -> Result<ContractId> {
-        resolve(given, "contract", || {
-            let mut all = self.contracts()?;
-            if all.iter().any(|contract| contract.terms.name == given && contract.state != ContractState::Ended) {
-                all.retain(|contract| contract.state != ContractState::Ended);
-            }
-            Ok(all.into_iter().map(|contract| (contract.id, contract.terms.name == given)).collect())
-        })
-    }
-
-    pub fn exchange_id(&self, given: &str) -> Result<ExchangeId> {
-        resolve(given, "exchange", || {
-            Ok(self.exchanges(None)?.into_iter().map(|exchange| (exchange.id, false)).collect())
-        })
-    }
-
-    pub fn audit_id(&self, given: &str) -> Result<AuditId> {
-        resolve(given, "audit", || {
-            let mut audits: Vec<AuditView> = self.api.list("/v1/audits", None)?;
-            if !audits.iter().any(|audit| audit.id.to_string().starts_with(given)) {
-                audits = self
-                    .exchanges(None)?
-                    .iter()
-                    .map(|exchange| self.audits(exchange.id))
-                    .collect::<Result<Vec<_>>>()?
-                    .concat();
-            }
-            Ok(audits.into_iter().map(|audit| (audit.id, false)).collect())
-        })
-    }
-
-    pub fn exchange(&self, id: ExchangeId) -> Result<ExchangeView> {
-        self.api.get(&format!("/v1/exchanges/{id}"))
-    }
-
-    /// Oldest first.
-    pub fn exchanges(&self, contract: Option<ContractId>) -> Result<Vec<ExchangeView>> {
-        let filter = contract.map(|id| format!("?contract={id}")).unwrap_or_default();
-        let mut all: Vec<ExchangeView> = self.api.list(&format!("/v1/exchanges{filter}"), None)?;
-        all.sort_by_key(|exchange| exchange.record.as_ref().map(|record| record.published));
-        Ok(all)
-    }
-}
-
-/// `candidates` gives each id, and whether `given` is its name.
-fn resolve<I: FromStr + Display>(
-    given: &str,
-    what: &str,
-    candidates: impl FnOnce() -> Result<Vec<(I, bool)>>,
-) -> Result<I> {
-    const SHORTEST_PREFIX: usize = 4;
-    if let Ok(id) = given.parse() {
-        return Ok(id);
-    }
-    let matches =
-        |(id, named): &(I, bool)| *named || (given.len() >= SHORTEST_PREFIX && id.to_string().starts_with(given));
-    let mut found: Vec<_> = candidates()?.into_iter().filter(matches).collect();
-    let (shown, list) = (printable(given, 70), format!("`por {what} list` shows their ids"));
-    match (found.pop(), found.len()) {
-        (Some((id, _)), 0) => Ok(id),
-        (Some(_), others) => Err(Error::invalid(format!("`{shown}` fits {} {what}s", others + 1)).help(list)),
-        (None, _) => Err(Kind::NotFound.because(format!("there is no {what} `{shown}`")).help(list)),
     }
 }

@@ -1,17 +1,26 @@
-//! Packs, mandates, attributes and components.
+//! Parties, packs, mandates, attributes and components.
 
 use std::collections::BTreeMap;
 
+use por_protocol::api::documents::{Attributes, Mandate};
 use por_protocol::api::{ComponentView, MandateView, PackView, PartyView};
-use por_protocol::documents::{Attributes, Mandate};
-use por_protocol::pack::{Pack, Publication};
+use por_protocol::contract::pack::{Pack, Publication};
 use por_protocol::{Digest, Kind, LedgerId, PartyName, Result};
 use reqwest::Method;
 
-use crate::Party;
-use crate::connection::segment;
+use crate::connection::{Connection, Ledgers, segment};
 
-impl Party {
+#[derive(Clone, Copy)]
+pub(crate) struct Registry<'a> {
+    pub api: &'a Connection,
+    pub ledgers: Ledgers<'a>,
+}
+
+impl Registry<'_> {
+    pub fn party(&self, name: &PartyName) -> Result<PartyView> {
+        self.api.get(&format!("/v1/parties/{name}"))
+    }
+
     pub fn pack(&self, name_or_digest: &str) -> Result<PackView> {
         let view: PackView = self.api.get(&format!("/v1/policies/{}", segment(name_or_digest)))?;
         (view.pack.digest() == view.digest)
@@ -57,6 +66,6 @@ impl Party {
 
     /// Remembers the registry with the change in it.
     fn registered<T>(&self, change: Result<T>) -> Result<T> {
-        change.and_then(|done| self.follow_ledger(LedgerId::REGISTRY).map(|()| done))
+        change.and_then(|done| self.ledgers.follow_ledger(LedgerId::REGISTRY).map(|()| done))
     }
 }

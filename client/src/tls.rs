@@ -9,9 +9,9 @@ use rustls::crypto::{CryptoProvider, aws_lc_rs, verify_tls12_signature, verify_t
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
 
-pub const WRONG_KEY: &str = "the server's TLS key is not the pinned one";
+const WRONG_KEY: rustls::Error = rustls::Error::InvalidCertificate(CertificateError::ApplicationVerificationFailure);
 
 /// Accepts one key: the one given, or else the first that it meets.
 #[derive(Debug)]
@@ -47,6 +47,14 @@ pub fn pinned_to(key: Option<Digest>) -> Result<(ClientConfig, Arc<Pin>)> {
     Ok((builder.dangerous().with_custom_certificate_verifier(Arc::clone(&pin) as _).with_no_client_auth(), pin))
 }
 
+/// Whether a connection failed because the server's key is not the pinned one.
+pub fn is_wrong_key(error: &(dyn std::error::Error + 'static)) -> bool {
+    // An I/O error's `source` skips the error that it wraps.
+    let inner = error.downcast_ref::<std::io::Error>().and_then(std::io::Error::get_ref);
+    error.downcast_ref() == Some(&WRONG_KEY)
+        || inner.map(|inner| inner as _).or(error.source()).is_some_and(is_wrong_key)
+}
+
 impl ServerCertVerifier for Pin {
     fn verify_server_cert(
         &self,
@@ -57,9 +65,7 @@ impl ServerCertVerifier for Pin {
         _: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
         let key = Digest::of(ParsedCertificate::try_from(certificate)?.subject_public_key_info());
-        (*self.key.get_or_init(|| key) == key)
-            .then(ServerCertVerified::assertion)
-            .ok_or_else(|| rustls::Error::General(WRONG_KEY.to_owned()))
+        (*self.key.get_or_init(|| key) == key).then(ServerCertVerified::assertion).ok_or(WRONG_KEY)
     }
 
     fn verify_tls12_signature(

@@ -7,7 +7,7 @@ use aws_lc_rs::rsa::{OAEP_SHA256_MGF1SHA256, OaepPrivateDecryptingKey};
 use bcder::decode::{Constructed, DecodeError, Source};
 use bcder::{ConstOid, Mode, OctetString, Oid, Tag};
 use bytes::Bytes;
-use por_protocol::cipher::SecretKey;
+use por_protocol::crypto::cipher::SecretKey;
 use por_protocol::{Error, Kind, Result};
 
 pub const ENVELOPED_DATA: ConstOid = Oid(&[42, 134, 72, 134, 247, 13, 1, 7, 3]);

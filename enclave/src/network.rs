@@ -24,7 +24,7 @@ use hyper_util::client::legacy::connect::{Connected, Connection};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use por_broker::http::{Pending, Stream};
 use por_broker::platform::Clock;
-use por_protocol::deployment::Settings;
+use por_protocol::attestation::deployment::Settings;
 use por_protocol::{Error, Kind, Result, printable};
 use rustls::{ClientConfig, RootCertStore};
 use tokio::runtime::Handle;

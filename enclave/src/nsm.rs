@@ -2,7 +2,7 @@
 
 use aws_nitro_enclaves_nsm_api::api::{Request, Response};
 use aws_nitro_enclaves_nsm_api::driver::{nsm_init, nsm_process_request};
-use por_protocol::nitro::Document;
+use por_protocol::attestation::nitro::Document;
 use por_protocol::{Kind, Result};
 
 pub trait Nsm: Send + Sync {

@@ -11,7 +11,7 @@ use std::time::Duration;
 use aws_config::default_provider::credentials::DefaultCredentialsChain;
 use aws_credential_types::provider::ProvideCredentials;
 use por_broker::http::{Listener, Stream};
-use por_protocol::deployment::Settings;
+use por_protocol::attestation::deployment::Settings;
 use por_protocol::{Error, Kind, Result};
 use serde_json::json;
 use tokio::io::{AsyncWriteExt, BufReader, copy_bidirectional_with_sizes};

@@ -10,7 +10,7 @@ use aws_sdk_s3::types::{CompletedMultipartUpload, CompletedPart};
 use aws_smithy_async::time::TimeSource;
 use aws_smithy_runtime_api::client::orchestrator::HttpResponse;
 use por_broker::store::{Access, Store};
-use por_protocol::deployment::Settings;
+use por_protocol::attestation::deployment::Settings;
 use por_protocol::{Error, Kind, Result, limits};
 
 use crate::Network;

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use aws_smithy_types::body::SdkBody;
 use http_body_util::{BodyExt, Limited};
-use por_protocol::{Error, Kind, Result, iam, printable};
+use por_protocol::attestation::iam;
+use por_protocol::{Error, Kind, Result, printable};
 use serde_json::Value;
 
 use crate::Network;

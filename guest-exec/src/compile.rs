@@ -141,7 +141,7 @@ fn compile_from_stdin() -> bool {
     _ = fs::write("/proc/self/oom_score_adj", "1000");
     let mut bytes = Vec::new();
     let compiled = std::io::stdin().read_to_end(&mut bytes).map_err(|error| error.to_string()).and_then(|_| {
-        let engine = crate::sandbox::engine().map_err(|error| error.message)?;
+        let engine = crate::engine::engine().map_err(|error| error.message)?;
         engine.precompile_component(&bytes).map_err(|error| format!("{error:#}"))
     });
     let mut stdout = std::io::stdout();

@@ -4,17 +4,14 @@ use std::sync::Arc;
 
 use arrow_buffer::BooleanBuffer;
 use por_protocol::contract::Limits;
-use por_protocol::whereabouts::RowId;
+use por_protocol::provenance::whereabouts::RowId;
 use por_protocol::{Result, printable};
 use wasmtime::component::{Component, HasSelf, InstancePre, Linker};
 
-use crate::evidence::EvidenceHost;
-use crate::instance::{Run, State};
-use crate::{Evidence, Guest, Usage};
-
-pub(crate) mod bindings {
-    wasmtime::component::bindgen!({ path: "../wit", world: "constraint" });
-}
+use crate::bindings::constraint as bindings;
+use crate::evidence::{Evidence, EvidenceHost};
+use crate::guest::Guest;
+use crate::instance::{State, Usage};
 
 const MAX_FINDINGS: usize = 10;
 const MAX_CHARACTERS: usize = 300;
@@ -52,7 +49,7 @@ impl Guest {
         satisfying: Option<BooleanBuffer>,
         limits: &Limits,
     ) -> Result<Verdict> {
-        let mut run = Run::new(self, limits, "the check")?;
+        let mut run = self.start(limits, "the check")?;
         run.store.data_mut().evidence = EvidenceHost::new(evidence, satisfying);
         let verdict = run.call(|store| {
             bindings::ConstraintPre::new(self.linked.clone())?.instantiate(&mut *store)?.call_check(store, settings)
@@ -78,7 +75,7 @@ impl Guest {
         cap: u32,
         limits: &Limits,
     ) -> Result<Option<u32>> {
-        let mut run = Run::new(self, limits, "measuring groups")?;
+        let mut run = self.start(limits, "measuring groups")?;
         run.store.data_mut().evidence = EvidenceHost::new(evidence, None);
         run.call(|store| {
             let measure = self

@@ -6,10 +6,10 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int64Type};
 use arrow_buffer::BooleanBuffer;
 use por_protocol::data::{Database, Type, conform, texts};
-use por_protocol::links::Link;
+use por_protocol::provenance::links::Link;
 use por_protocol::provenance::{Provenance, Row};
 
-use crate::constraint::bindings::por::guest::evidence::{self as wit, Values};
+use crate::bindings::constraint::por::guest::evidence::{self as wit, Values};
 
 /// The most that one call returns, which bounds the host's work between two looks at the deadline.
 const MOST: usize = 65_536;

@@ -2,20 +2,18 @@
 
 use bytes::Bytes;
 use por_protocol::contract::Limits;
-use por_protocol::{Error, Kind, Result, printable};
-use wasmtime::{ResourceLimiter, Store, Trap, WasmBacktrace};
+use por_protocol::{Error, Exhausted, Kind, Result, printable};
+use wasmtime::{Engine, ResourceLimiter, Store, Trap, WasmBacktrace};
 use wasmtime_wasi::{ResourceTable, WasiCtx, WasiCtxView, WasiView};
 
+use crate::engine::{MAX_WASM_STACK, TICK};
 use crate::evidence::EvidenceHost;
-use crate::query::TablesHost;
-use crate::sandbox::{Guest, TICK};
+use crate::tables::TablesHost;
 use crate::wasi::{self, Output};
 
-pub(crate) const MAX_WASM_STACK: usize = 16 << 20;
 const MAX_HANDLES: usize = 10_000;
 const BYTES_PER_TABLE_ELEMENT: usize = 8;
 const FRAMES_SHOWN: usize = 16;
-const OUT_OF_MEMORY: &str = "ran out of memory: its limit is";
 
 /// What a run used, and the end of what it printed.
 #[derive(Clone, Debug, Default)]
@@ -43,7 +41,7 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    pub fn new(guest: &Guest, limits: &Limits, subject: &'static str) -> Result<Self> {
+    pub fn new(engine: &Engine, limits: &Limits, subject: &'static str) -> Result<Self> {
         let output = Output::default();
         let mut handles = ResourceTable::new();
         handles.set_max_capacity(MAX_HANDLES);
@@ -55,7 +53,7 @@ impl Run {
             evidence: EvidenceHost::default(),
             canonical: Bytes::new(),
         };
-        let mut store = Store::new(guest.linked.engine(), state);
+        let mut store = Store::new(engine, state);
         store.limiter(|state| &mut state.memory);
         store.set_fuel(limits.fuel).map_err(Error::internal)?;
         store.set_epoch_deadline(limits.time.seconds() as u64 * 1000 / TICK.as_millis() as u64 + 1);
@@ -79,16 +77,16 @@ impl Run {
 
     fn explain(&self, failure: &wasmtime::Error) -> Error {
         let Limits { fuel, memory, time } = self.limits;
-        let passed = |what: String, term: &str| {
-            let help = format!("do less work, or raise `{term}` under [limits] in the contract");
-            Kind::GuestFailed.because(format!("{} {what}", self.subject)).help(help)
+        let passed = |exhausted, term: &str, limit: String| {
+            let error = Kind::GuestFailed
+                .because(format!("{} ran out of {term}: its limit is {limit}", self.subject))
+                .help(format!("do less work, or raise `{term}` under [limits] in the contract"));
+            Error { exhausted: Some(exhausted), ..error }
         };
         let cause = match failure.downcast_ref::<Trap>() {
-            _ if self.store.data().memory.exceeded => {
-                return passed(format!("{OUT_OF_MEMORY} {memory}"), "memory");
-            }
-            Some(Trap::OutOfFuel) => return passed(format!("ran out of fuel: its limit is {fuel}"), "fuel"),
-            Some(Trap::Interrupt) => return passed(format!("ran out of time: its limit is {time}"), "time"),
+            _ if self.store.data().memory.exceeded => return passed(Exhausted::Memory, "memory", memory.to_string()),
+            Some(Trap::OutOfFuel) => return passed(Exhausted::Fuel, "fuel", fuel.to_string()),
+            Some(Trap::Interrupt) => return passed(Exhausted::Time, "time", time.to_string()),
             Some(Trap::StackOverflow) => "it overflowed its stack".to_owned(),
             Some(Trap::MemoryOutOfBounds) => "it overflowed its stack, or reached outside its memory".to_owned(),
             Some(Trap::UnreachableCodeReached) => "it panicked".to_owned(),
@@ -102,7 +100,7 @@ impl Run {
 }
 
 pub fn ran_out_of_memory(error: &Error) -> bool {
-    error.kind == Kind::GuestFailed && error.message.contains(OUT_OF_MEMORY)
+    error.exhausted == Some(Exhausted::Memory)
 }
 
 impl WasiView for State {

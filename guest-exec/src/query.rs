@@ -2,26 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use arrow_array::{RecordBatch, UInt32Array};
+use arrow_array::RecordBatch;
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder, Buffer};
 use por_protocol::contract::Limits;
+use por_protocol::contract::query::{Construct, ConstructKind, Origin, QueryFacts, Span};
 use por_protocol::data::{Database, Relation, Type, conform, normalise, table};
 use por_protocol::provenance::Provenance;
-use por_protocol::query::{Construct, ConstructKind, Origin, QueryFacts, Span};
 use por_protocol::{Error, Kind, Result};
 use wasmtime::component::{Component, HasSelf, InstancePre, Linker};
 
-use self::bindings::exports::por::guest::engine as wit;
-pub use self::bindings::exports::por::guest::engine::{Piece, Scan};
-use self::bindings::por::guest::tables::{self, Selection};
-use crate::instance::{Run, State};
-use crate::{Guest, Usage, ipc};
+use crate::bindings::query as bindings;
+use crate::bindings::query::exports::por::guest::engine::{self as wit, Scan};
+use crate::bindings::query::por::guest::tables;
+use crate::guest::Guest;
+use crate::instance::{Run, State, Usage};
+use crate::ipc;
 
-mod bindings {
-    wasmtime::component::bindgen!({ path: "../wit", world: "query", imports: { default: trappable } });
-}
-
-const SUBJECT: &str = "the query";
+pub(crate) const SUBJECT: &str = "the query";
 
 /// One row, with a typed column for each parameter.
 pub type Parameters = RecordBatch;
@@ -42,14 +39,6 @@ pub struct Completion {
     pub whole: Vec<u32>,
     pub replays: u32,
     pub usage: Usage,
-}
-
-#[derive(Default)]
-pub(crate) struct TablesHost {
-    data: Database,
-    results: BTreeMap<u32, Vec<RecordBatch>>,
-    set_sizes: Vec<u32>,
-    members: Vec<u32>,
 }
 
 pub(crate) fn link(linker: &mut Linker<State>, component: &Component) -> wasmtime::Result<InstancePre<State>> {
@@ -118,7 +107,7 @@ impl Guest {
     }
 
     fn start_engine(&self, limits: &Limits) -> Result<(Run, bindings::Query)> {
-        let mut run = Run::new(self, limits, SUBJECT)?;
+        let mut run = self.start(limits, SUBJECT)?;
         let engine = run.call(|store| bindings::QueryPre::new(self.linked.clone())?.instantiate(store))?;
         Ok((run, engine))
     }
@@ -148,36 +137,7 @@ impl QueryRun {
     }
 }
 
-impl tables::Host for TablesHost {
-    fn read(&mut self, relation: u32, columns: Vec<u32>, rows: Selection) -> wasmtime::Result<Vec<u8>> {
-        let table =
-            self.data.relations().get(relation as usize).ok_or_else(|| wasmtime::format_err!("no such relation"))?;
-        let table = table.rows().project(&columns.into_iter().map(|column| column as usize).collect::<Vec<_>>())?;
-        let batch = match rows {
-            Selection::Range((start, count)) if start as usize + count as usize <= table.num_rows() => {
-                table.slice(start as usize, count as usize)
-            }
-            Selection::Listed(ordinals) if ordinals.iter().all(|&ordinal| (ordinal as usize) < table.num_rows()) => {
-                arrow_select::take::take_record_batch(&table, &UInt32Array::from(ordinals))?
-            }
-            _ => wasmtime::bail!("no such rows"),
-        };
-        Ok(ipc::encode(&batch)?)
-    }
-
-    fn emit_rows(&mut self, query: u32, batch: Vec<u8>) -> wasmtime::Result<()> {
-        self.results.entry(query).or_default().push(ipc::decode(&batch)?);
-        Ok(())
-    }
-
-    fn emit_sets(&mut self, sizes: Vec<u32>, members: Vec<u32>) -> wasmtime::Result<()> {
-        self.set_sizes.extend(sizes);
-        self.members.extend(members);
-        Ok(())
-    }
-}
-
-fn catalog(data: &Database, parameters: &Parameters) -> Result<wit::Catalog> {
+pub(crate) fn catalog(data: &Database, parameters: &Parameters) -> Result<wit::Catalog> {
     let relations = data.relations().iter().map(|relation| {
         let schema = ipc::encode(&RecordBatch::new_empty(relation.rows().schema()))?;
         Ok(wit::Relation { name: relation.name().to_owned(), rows: relation.row_count() as u32, schema })

@@ -1,21 +1,16 @@
 //! The Wasmtime engine, and the components that it has compiled and linked.
 
-use std::collections::{HashMap, VecDeque};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
-
 use por_protocol::api::ComponentKind;
 use por_protocol::limits::{self, at_most};
 use por_protocol::{Digest, Error, Result, printable};
-use wasmtime::component::{Component, InstancePre, Linker};
-use wasmtime::{Config, Engine, WasmBacktraceDetails, WasmFeatures};
+use quick_cache::sync::Cache;
+use wasmtime::Engine;
+use wasmtime::component::{Component, Linker};
 
 use crate::compile::Compiler;
-use crate::instance::{MAX_WASM_STACK, State};
+use crate::engine::{TICK, engine};
+use crate::guest::{Guest, wrong_interface};
 use crate::{constraint, query, verifier, wasi};
-
-/// How often running guests look at their deadline.
-pub(crate) const TICK: Duration = Duration::from_millis(100);
 
 /// A guest that is part of this binary.
 pub struct Embedded {
@@ -38,18 +33,9 @@ pub static BUILT_IN_CHECKS: Embedded = embed!("por_checks");
 pub struct Sandbox {
     engine: Engine,
     compiler: Compiler,
-    /// A lock for each, so that one slow compilation holds up nobody else.
-    loaded: Mutex<HashMap<Digest, Arc<Mutex<Option<Guest>>>>>,
-    /// The foreign ones among them, the most recently used last.
-    foreign: Mutex<VecDeque<Digest>>,
-}
-
-/// A component that is known to fit one of the worlds, ready to instantiate.
-#[derive(Clone)]
-pub struct Guest {
-    pub digest: Digest,
-    pub kind: ComponentKind,
-    pub(crate) linked: InstancePre<State>,
+    /// Apart from the others, so that no number of plugins can push them out.
+    embedded: Cache<Digest, Guest>,
+    foreign: Cache<Digest, Guest>,
 }
 
 impl Sandbox {
@@ -61,7 +47,12 @@ impl Sandbox {
                 std::thread::sleep(TICK);
             }
         });
-        Ok(Self { engine, compiler, loaded: Mutex::default(), foreign: Mutex::default() })
+        Ok(Self {
+            engine,
+            compiler,
+            embedded: Cache::new(limits::LOADED_PLUGINS),
+            foreign: Cache::new(limits::LOADED_PLUGINS),
+        })
     }
 
     /// Whether using a guest will take a while, since it has not been compiled on this machine.
@@ -70,7 +61,9 @@ impl Sandbox {
     }
 
     pub fn embedded(&self, guest: &Embedded) -> Result<Guest> {
-        self.once(guest.digest, || self.compiler.trusted(&self.engine, &guest.digest, guest.bytes))
+        let Embedded { digest, bytes } = guest;
+        self.embedded
+            .get_or_insert_with(digest, || self.link(*digest, &self.compiler.trusted(&self.engine, digest, bytes)?))
     }
 
     /// Someone else's component. `fetch` is only called if it has to be compiled.
@@ -84,32 +77,8 @@ impl Sandbox {
             }
             Ok(bytes)
         };
-        let guest = self.once(digest, || self.compiler.untrusted(&self.engine, &digest, checked));
-        self.remember(digest, guest.is_ok());
-        guest
-    }
-
-    fn remember(&self, digest: Digest, is_usable: bool) {
-        let mut order = self.foreign.lock().unwrap_or_else(PoisonError::into_inner);
-        order.retain(|other| *other != digest);
-        order.extend(is_usable.then_some(digest));
-        let forgotten = if is_usable {
-            (order.len() > limits::LOADED_PLUGINS).then(|| order.pop_front()).flatten()
-        } else {
-            Some(digest)
-        };
-        if let Some(old) = forgotten.filter(|old| ![QUERY_ENGINE.digest, BUILT_IN_CHECKS.digest].contains(old)) {
-            self.loaded.lock().unwrap_or_else(PoisonError::into_inner).remove(&old);
-        }
-    }
-
-    fn once(&self, digest: Digest, compile: impl FnOnce() -> Result<Component>) -> Result<Guest> {
-        let slot = Arc::clone(self.loaded.lock().unwrap_or_else(PoisonError::into_inner).entry(digest).or_default());
-        let mut slot = slot.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(guest) = &*slot {
-            return Ok(guest.clone());
-        }
-        Ok(slot.insert(self.link(digest, &compile()?)?).clone())
+        let load = || self.link(digest, &self.compiler.untrusted(&self.engine, &digest, checked)?);
+        self.embedded.get(&digest).map_or_else(|| self.foreign.get_or_insert_with(&digest, load), Ok)
     }
 
     fn link(&self, digest: Digest, component: &Component) -> Result<Guest> {
@@ -144,60 +113,4 @@ impl Sandbox {
         };
         Ok(Guest { digest, kind, linked: linked.map_err(|error| wrong_interface(&format!("{error:#}")))? })
     }
-}
-
-impl Guest {
-    pub fn imports(&self) -> Vec<String> {
-        self.linked
-            .component()
-            .component_type()
-            .imports(self.linked.engine())
-            .map(|(name, _)| name.to_owned())
-            .collect()
-    }
-
-    pub fn expect(self, kind: ComponentKind) -> Result<Self> {
-        if self.kind != kind {
-            return Err(wrong_interface(&format!("it is a {}, where a {kind} is needed", self.kind)));
-        }
-        Ok(self)
-    }
-}
-
-fn wrong_interface(how: &str) -> Error {
-    Error::invalid(format!("the component has the wrong interface: {}", printable(how, 400)))
-        .help("build it for the `constraint` or the `verifier` world in wit/")
-}
-
-/// Features are allowed by name, so that a new release of Wasmtime adds none.
-pub(crate) fn engine() -> Result<Engine> {
-    let allowed = WasmFeatures::FLOATS
-        | WasmFeatures::MUTABLE_GLOBAL
-        | WasmFeatures::SATURATING_FLOAT_TO_INT
-        | WasmFeatures::SIGN_EXTENSION
-        | WasmFeatures::MULTI_VALUE
-        | WasmFeatures::BULK_MEMORY
-        | WasmFeatures::REFERENCE_TYPES
-        | WasmFeatures::SIMD
-        | WasmFeatures::RELAXED_SIMD
-        | WasmFeatures::TAIL_CALL
-        | WasmFeatures::EXTENDED_CONST
-        | WasmFeatures::WIDE_ARITHMETIC
-        | WasmFeatures::MULTI_MEMORY
-        | WasmFeatures::COMPONENT_MODEL;
-    let mut config = Config::new();
-    config
-        .wasm_features(WasmFeatures::all(), false)
-        .wasm_features(allowed, true)
-        .cranelift_nan_canonicalization(true)
-        .relaxed_simd_deterministic(true)
-        .consume_fuel(true)
-        .epoch_interruption(true)
-        .max_wasm_stack(MAX_WASM_STACK)
-        .async_stack_size(2 * MAX_WASM_STACK)
-        .wasm_backtrace_details(WasmBacktraceDetails::Disable)
-        // Both slow every start, and only a native debugger needs them.
-        .native_unwind_info(false)
-        .generate_address_map(false);
-    Engine::new(&config).map_err(Error::internal)
 }

@@ -1,20 +1,18 @@
 //! The host's side of the `verifier` world.
 
 use bytes::Bytes;
-use por_protocol::challenge::Challenge;
+use por_protocol::audit::challenge::Challenge;
 use por_protocol::contract::Limits;
 use por_protocol::limits::{ANSWER_BYTES, CHALLENGE_BYTES, at_most};
 use por_protocol::{Error, HexBytes, Kind, Result, printable};
 use wasmtime::Store;
 use wasmtime::component::{Component, HasSelf, InstancePre, Linker};
 
-use self::bindings::por::guest::canonical;
-use crate::instance::{Run, State};
-use crate::{Guest, constraint};
-
-mod bindings {
-    wasmtime::component::bindgen!({ path: "../wit", world: "verifier" });
-}
+use crate::bindings::verifier as bindings;
+use crate::bindings::verifier::por::guest::canonical;
+use crate::constraint;
+use crate::guest::Guest;
+use crate::instance::State;
 
 const MOST_READ: usize = 16 << 20;
 
@@ -63,7 +61,7 @@ impl Guest {
         limits: &Limits,
         call: impl FnOnce(bindings::Verifier, &mut Store<State>) -> wasmtime::Result<T> + Send,
     ) -> Result<T> {
-        let mut run = Run::new(self, limits, "the verifier")?;
+        let mut run = self.start(limits, "the verifier")?;
         run.store.data_mut().canonical = data;
         run.call(|store| call(bindings::VerifierPre::new(self.linked.clone())?.instantiate(&mut *store)?, store))
     }

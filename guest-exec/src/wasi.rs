@@ -8,9 +8,7 @@ use bytes::Bytes;
 use wasmtime::component::{Linker, Resource};
 use wasmtime_wasi::cli::{IsTerminal, StdoutStream};
 use wasmtime_wasi::p2::{DynPollable, OutputStream, Pollable, StreamResult};
-use wasmtime_wasi::{Deterministic, HostMonotonicClock, HostWallClock, WasiCtx};
-
-use crate::instance::State;
+use wasmtime_wasi::{Deterministic, HostMonotonicClock, HostWallClock, WasiCtx, WasiView};
 
 /// Language runtimes import all of these whether they use them or not.
 pub(crate) const PROVIDED: [&str; 6] =
@@ -41,7 +39,7 @@ pub(crate) fn context(output: &Output) -> WasiCtx {
         .build()
 }
 
-pub(crate) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
+pub(crate) fn add_to_linker<T: WasiView>(linker: &mut Linker<T>) -> wasmtime::Result<()> {
     wasmtime_wasi::p2::add_to_linker_sync(linker)?;
     // A frozen clock does not keep these from really waiting.
     let mut clock = linker.allow_shadowing(true).instance(MONOTONIC_CLOCK)?;

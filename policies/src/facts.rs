@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use por_protocol::PartyName;
 use por_protocol::api::PartyView;
+use por_protocol::contract::query::{Construct, ConstructKind, QueryFacts};
 use por_protocol::contract::{Check, Terms};
-use por_protocol::query::{Construct, ConstructKind, QueryFacts};
 use serde_json::{Value, json};
 
 const DAY: i64 = 86_400;

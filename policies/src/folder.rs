@@ -1,6 +1,6 @@
 //! Packs as they are written: a `pack.toml` and Cedar files.
 
-use por_protocol::pack::Pack;
+use por_protocol::contract::pack::Pack;
 use por_protocol::{Error, Result};
 use serde::Deserialize;
 

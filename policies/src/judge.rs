@@ -4,16 +4,17 @@ use std::slice::from_ref;
 
 use cedar_policy::{Context, Entities, EntityUid, Request};
 use por_protocol::api::{Direction, Side};
-use por_protocol::pack::{Pack, PackPin};
-use por_protocol::query::{Construct, Span};
+use por_protocol::contract::pack::{Pack, PackPin};
+use por_protocol::contract::query::{Construct, Span};
 use por_protocol::{Error, Kind, PartyName, Result};
 use serde_json::{Value, json};
 
 use crate::facts::{QueryUnderTest, Release, Subject};
 use crate::rules::{Rules, schema, with_room};
 
-/// Only a [`Judge`] makes one.
+/// The proof that every pack allowed something. Only a [`Judge`] makes one.
 #[must_use]
+#[derive(Clone)]
 pub struct Allowed(());
 
 #[derive(Clone)]

@@ -1,14 +1,14 @@
-//! A pack that has been parsed and strictly validated.
+//! A pack that has been parsed, and if it is new, strictly validated.
 
 use std::str::FromStr;
 use std::sync::{Arc, LazyLock};
 
 use cedar_policy::{
-    Authorizer, Decision, Effect, Entities, PolicyId, PolicySet, Request, Schema, ValidationMode, Validator,
+    Authorizer, Decision, Effect, Entities, Policy, PolicyId, PolicySet, Request, Schema, ValidationMode, Validator,
 };
 use miette::Diagnostic;
+use por_protocol::contract::pack::Pack;
 use por_protocol::limits::{self, at_most};
-use por_protocol::pack::Pack;
 use por_protocol::{Error, Result, printable};
 
 const BASELINE: &str = "baseline";
@@ -41,14 +41,21 @@ pub(crate) fn schema() -> Result<&'static Schema> {
 }
 
 impl Rules {
+    /// A new pack, which must meet today's rules.
     pub fn new(pack: Pack) -> Result<Self> {
         pack.check_form()?;
         check_shape(&pack.policies)?;
         let policies = with_room(|| {
-            let policies = parse(&pack.policies)?;
+            let policies = parse(&pack.policies, check_annotations)?;
             let validation = Validator::new(schema()?.clone()).validate(&policies, ValidationMode::Strict);
             validation.validation_errors().next().map_or(Ok(policies), |error| Err(explain(error, &pack.policies)))
         })?;
+        Ok(Self { pack, policies: Arc::new(policies) })
+    }
+
+    /// A pack that a broker once accepted, whatever rules have been added since. A rule that fails still denies.
+    pub fn open(pack: Pack) -> Result<Self> {
+        let policies = with_room(|| parse(&pack.policies, |_| Ok(())))?;
         Ok(Self { pack, policies: Arc::new(policies) })
     }
 
@@ -98,31 +105,35 @@ pub(crate) fn with_room<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Res
 }
 
 /// Names each rule by its `@id`, which to Cedar is only an annotation.
-fn parse(text: &str) -> Result<PolicySet> {
+fn parse(text: &str, check: fn(&Policy) -> Result<()>) -> Result<PolicySet> {
     let parsed = PolicySet::from_str(text).map_err(|error| explain(&error, text))?;
     if parsed.num_of_templates() > 0 {
         return Err(Error::invalid("a pack cannot hold templates").help("replace `?principal` and `?resource`"));
     }
     let mut named = PolicySet::new();
     for policy in parsed.policies() {
-        let plain = |id: &&str| {
-            !id.is_empty() && id.len() <= 100 && id.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
-        };
-        let id = policy.annotation("id").filter(plain).ok_or_else(|| {
-            Error::invalid("a rule has no name")
-                .help("put `@id(\"its-name\")` before it, of letters, digits, `-`, `_` and `.`")
-        })?;
-        if policy.effect() == Effect::Forbid
-            && ["reason", "remedy"].iter().any(|name| policy.annotation(name).is_none())
-        {
-            return Err(Error::invalid(format!("the rule `{id}` would deny without saying why"))
-                .help("give it `@reason(\"…\")` and `@remedy(\"…\")`"));
-        }
+        check(policy)?;
+        let id = policy.annotation("id").unwrap_or(policy.id().as_ref());
         named
             .add(policy.new_id(PolicyId::new(id)))
             .map_err(|_| Error::invalid(format!("two rules are called `{id}`")).help("rename one"))?;
     }
     Ok(named)
+}
+
+fn check_annotations(policy: &Policy) -> Result<()> {
+    let plain = |id: &&str| {
+        !id.is_empty() && id.len() <= 100 && id.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
+    };
+    let id = policy.annotation("id").filter(plain).ok_or_else(|| {
+        Error::invalid("a rule has no name")
+            .help("put `@id(\"its-name\")` before it, of letters, digits, `-`, `_` and `.`")
+    })?;
+    if policy.effect() == Effect::Forbid && ["reason", "remedy"].iter().any(|name| policy.annotation(name).is_none()) {
+        return Err(Error::invalid(format!("the rule `{id}` would deny without saying why"))
+            .help("give it `@reason(\"…\")` and `@remedy(\"…\")`"));
+    }
+    Ok(())
 }
 
 /// Bounds how deep a rule can be, before the parser recurses into it.
@@ -160,5 +171,30 @@ fn explain(error: &dyn Diagnostic, text: &str) -> Error {
     match label {
         Some(label) => refusal.underline_bytes(text, label.offset()..label.offset() + label.len()),
         None => refusal,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use por_protocol::Kind;
+    use por_protocol::contract::Terms;
+
+    use super::*;
+    use crate::{Judge, Subject};
+
+    #[test]
+    fn an_accepted_pack_opens_and_binds_although_a_new_one_like_it_is_refused() -> Result<()> {
+        let terms = "name='n'\nsender='a'\ndestination='b'\nretain='1 day'\nqueries.q='SELECT 1'";
+        let terms = Terms::from_toml(terms)?;
+        let verdict = |rule: &str| -> Result<_> {
+            let pack = Pack { policies: format!("permit(principal, action, resource); {rule}"), ..baseline() };
+            assert!(Rules::new(pack.clone()).is_err());
+            let judge = Judge::new(Subject::new(terms.clone(), Vec::new()), vec![Rules::open(pack)?]);
+            Ok(judge.sign(&terms.sender).err().map(|error| error.kind))
+        };
+        assert_eq!(verdict("")?, None);
+        assert_eq!(verdict("forbid(principal, action, resource);")?, Some(Kind::PolicyDenied));
+        assert_eq!(verdict("forbid(principal, action, resource) when { resource.gone };")?, Some(Kind::PolicyDenied));
+        Ok(())
     }
 }

@@ -22,12 +22,27 @@ pub struct Error {
     /// The remedy.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub help: Option<String>,
+    /// The limit that stopped a guest, if one did. It stays within the process.
+    #[serde(skip)]
+    pub exhausted: Option<Exhausted>,
+}
+
+/// What a guest can run out of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exhausted {
+    /// The contract's `fuel`.
+    Fuel,
+    /// The contract's `memory`, or the less that a broker allowed.
+    Memory,
+    /// The contract's `time`.
+    Time,
 }
 
 macro_rules! kinds {
     ($($kind:ident $uri:literal $status:literal $title:literal,)*) => {
+        /// A problem's `type`.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-        pub enum Kind { $(#[serde(rename = $uri)] $kind,)* }
+        pub enum Kind { $(#[doc = concat!($title, ".")] #[serde(rename = $uri)] $kind,)* }
 
         impl utoipa::PartialSchema for Kind {
             fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
@@ -43,10 +58,12 @@ macro_rules! kinds {
         }
 
         impl Kind {
+            /// The HTTP status.
             pub fn status(self) -> u16 {
                 match self { $(Self::$kind => $status,)* }
             }
 
+            /// The problem's `title`.
             pub fn title(self) -> &'static str {
                 match self { $(Self::$kind => $title,)* }
             }
@@ -76,7 +93,7 @@ kinds! {
 
 impl Kind {
     pub fn because(self, message: impl Into<String>) -> Error {
-        Error { kind: self, message: message.into(), excerpt: None, help: None }
+        Error { kind: self, message: message.into(), excerpt: None, help: None, exhausted: None }
     }
 }
 

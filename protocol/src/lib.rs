@@ -1,39 +1,45 @@
-//! What the parties and the broker share: contracts, signed documents, archives, the canonical
-//! encoding, challenges, provenance and proofs. Nothing here touches a file, a socket or a clock.
+//! What the parties and the broker share: contracts, tables, archives, provenance, audits and the API's JSON.
+//! Nothing here touches a file, a socket or a clock.
+//!
+//! ```
+//! let terms = por_protocol::contract::Terms::from_toml(
+//!     r#"
+//!     name = "ages"
+//!     sender = "clinic"
+//!     destination = "lab"
+//!     retain = "6 years"
+//!     queries.ages = "SELECT age FROM patients"
+//!     witness.patients.key = ["id"]
+//!     "#,
+//! )?;
+//! assert_eq!(terms.signers().len(), 2);
+//! # Ok::<(), por_protocol::Error>(())
+//! ```
+
+#![warn(missing_docs)]
 
 pub mod api;
 pub mod archive;
-pub mod canonical;
-pub mod challenge;
-pub mod cipher;
+pub mod attestation;
+pub mod audit;
 pub mod contract;
 pub mod cores;
+pub mod crypto;
 pub mod data;
-pub mod deployment;
-pub mod documents;
-pub mod envelope;
-pub mod iam;
-pub mod jws;
 pub mod limits;
-pub mod links;
-pub mod manifest;
-pub mod nitro;
-pub mod pack;
-pub mod proofs;
 pub mod provenance;
-pub mod query;
-pub mod receipt;
-pub mod whereabouts;
 
 mod error;
 mod ids;
-mod keys;
+mod released;
 mod time;
 mod varint;
 
-pub use error::{Error, Kind, Result, did_you_mean, nearest, printable, quoted_list};
+pub use crypto::{PublicKey, SigningKey};
+pub use error::{Error, Exhausted, Kind, Result, did_you_mean, nearest, printable, quoted_list};
 pub use ids::{AuditId, ContractId, Digest, ExchangeId, HexBytes, LedgerId, Nonce, PartyName};
-pub use keys::{PublicKey, SigningKey};
+#[doc(hidden)]
+pub use released::*;
 pub use time::{Period, Timestamp};
 
 /// Gives a type that has `Display` and `FromStr` the same form in JSON, and a schema that says so.

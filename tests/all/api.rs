@@ -3,12 +3,14 @@
 use std::collections::BTreeSet;
 
 use por_broker::platform::{Clock, SystemClock};
-use por_client::home::Membership;
-use por_client::{Connection, Party};
+use por_client::Party;
+use por_client::connection::Connection;
+use por_client::identity::home::Membership;
+use por_protocol::api::documents::{ContractEnd, ContractSignature, Token};
 use por_protocol::api::{ContractView, Page, Signed, Upload};
-use por_protocol::documents::{ContractEnd, ContractSignature, Token};
-use por_protocol::jws::Jws;
-use por_protocol::{Digest, Kind, SigningKey, envelope};
+use por_protocol::archive::envelope;
+use por_protocol::crypto::jws::Jws;
+use por_protocol::{Digest, Kind, SigningKey};
 use serde_json::{Value, json};
 
 use crate::support::*;

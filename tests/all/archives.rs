@@ -4,11 +4,11 @@ use std::io::{Cursor, Write};
 
 use bytes::Bytes;
 use por_client::Party;
+use por_protocol::api::documents::ShareRequest;
 use por_protocol::api::{ContractView, ExchangeState, ExchangeView};
+use por_protocol::archive::manifest::Manifest;
 use por_protocol::archive::{self, Members};
 use por_protocol::data::{Database, Relation};
-use por_protocol::documents::ShareRequest;
-use por_protocol::manifest::Manifest;
 use por_protocol::{Digest, Nonce, Result};
 use serde_json::{Value, json};
 use zip::write::SimpleFileOptions;

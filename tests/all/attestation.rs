@@ -4,7 +4,7 @@ use ciborium::Value;
 use coset::{CborSerializable, CoseSign1};
 use por_enclave::cms::Envelope;
 use por_enclave::{Nsm, boot};
-use por_protocol::nitro::{Document, Root};
+use por_protocol::attestation::nitro::{Document, Root};
 use por_simulated::Authority;
 
 use crate::support::aws::{IMAGE, OTHER_IMAGE, SIGNER};

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Mutex;
 
-use por_client::{KeyColumns, Party};
+use por_client::Party;
+use por_client::data::KeyColumns;
 use por_protocol::api::{AuditState, Side};
 use por_protocol::{Kind, Result};
 use por_simulated::Wire;

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int64Array};
-use por_protocol::challenge::{Batch, Lanes};
+use por_protocol::audit::canonical;
+use por_protocol::audit::challenge::{Batch, Lanes};
 use por_protocol::data::{Database, Relation, table};
-use por_protocol::{Digest, ExchangeId, Nonce, canonical};
+use por_protocol::{Digest, ExchangeId, Nonce};
 
 #[test]
 fn every_path_agrees_with_sha2() {

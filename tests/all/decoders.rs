@@ -7,13 +7,13 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Int64Array, LargeStringArray};
 use fastrand::Rng;
 use por_enclave::Nsm;
+use por_protocol::archive::manifest::Manifest;
+use por_protocol::attestation::nitro::Document;
 use por_protocol::contract::{ByteSize, Terms};
 use por_protocol::data::{Database, ParquetFile, Relation, Type, conform, table, texts};
 use por_protocol::limits::{Budget, MIB};
-use por_protocol::manifest::Manifest;
-use por_protocol::nitro::Document;
 use por_protocol::provenance::Provenance;
-use por_protocol::whereabouts::{self, RowIds, Whereabouts};
+use por_protocol::provenance::whereabouts::{self, RowIds, Whereabouts};
 use por_protocol::{Nonce, Period, Timestamp, archive};
 
 use crate::support::*;
@@ -201,7 +201,7 @@ fn integers_of_every_length() {
     let values: Vec<_> =
         near_powers.flat_map(|own| [own, -own]).chain(seeds().map(|mut own| own.i64(..) >> own.u8(..64))).collect();
     let column: ArrayRef = Arc::new(Int64Array::from(values.clone()));
-    let encode = por_protocol::canonical::encoder(&column).unwrap();
+    let encode = por_protocol::audit::canonical::encoder(&column).unwrap();
     for (row, value) in values.into_iter().enumerate() {
         let (mut encoded, mut expected, mut rest) = (Vec::new(), vec![1], (value << 1 ^ value >> 63) as u64);
         while rest >= 0x80 {

@@ -4,10 +4,13 @@ use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::Ordering;
 
-use por_client::{Entry, KeyColumns, Party, Trust};
+use por_client::data::KeyColumns;
+use por_client::identity::Trust;
+use por_client::{Entry, Party};
+use por_protocol::Kind;
 use por_protocol::api::{AuditState, Direction, Join, PartyView, Side, TraceRequest};
-use por_protocol::nitro::{Measurements, Root};
-use por_protocol::{Kind, iam};
+use por_protocol::attestation::iam;
+use por_protocol::attestation::nitro::{Measurements, Root};
 use por_simulated::{Cloud, IDENTITIES, Identity, Tamper, Wire};
 
 use crate::support::aws::*;
@@ -62,7 +65,7 @@ fn the_whole_story_runs_and_neither_the_relay_nor_the_bucket_sees_any_of_it() {
     assert_eq!(verdict(&regulator, &clinic, exchange, aws.world.path("clinic").to_str()), AuditState::Rejected);
     aws.world.write("clinic/results.csv", "r_id,p_id,outcome,treatment\n");
     let doomed = clinic_contract().replace("under-40", "doomed").replace("r.r_id,", "r.r_id, random() AS luck,");
-    let file = por_client::ContractFile {
+    let file = por_client::contract::ContractFile {
         terms: por_protocol::contract::Terms::from_toml(&doomed).unwrap(),
         plugins: [].into(),
     };
@@ -116,8 +119,9 @@ fn a_start_with_other_settings_is_shown_to_every_party() {
     aws.parties(honest.address, &honest.invite);
     aws.settings.regulators.push(aws.home("operator").key().unwrap().public());
     let (accepted, rogue) = (Party::connect(aws.home("clinic")).unwrap(), aws.start());
-    let diverted = por_client::home::Membership { url: format!("https://{}", rogue.address), ..accepted.membership };
-    let diverted = por_client::Connection::new(&diverted, accepted.api.key, accepted.home.clock()).unwrap();
+    let diverted =
+        por_client::identity::home::Membership { url: format!("https://{}", rogue.address), ..accepted.membership };
+    let diverted = por_client::connection::Connection::new(&diverted, accepted.api.key, accepted.home.clock()).unwrap();
     assert_holds(diverted.get_bytes("/v1/contracts").unwrap_err(), "other settings than those that you accepted");
     drop(rogue);
     assert_holds(Party::connect(aws.home("clinic")).err().unwrap(), "started with other settings");
@@ -170,7 +174,7 @@ fn an_attestation_vouches_for_one_statement_only() {
     let [clinic, lab, _] = aws.parties(instance.address, &instance.invite);
     let mut bundle = clinic.export(aws.share(&clinic, agree(&clinic, &lab, &clinic_contract())).unwrap()).unwrap();
     bundle.check_enclave(&Measurements { pcr0: vec![IMAGE], pcr8: None }, aws.nitro.root()).unwrap();
-    let another = por_client::Connection::meet(&clinic.membership.url).unwrap();
+    let another = por_client::connection::Connection::meet(&clinic.membership.url).unwrap();
     for document in [another.document, None] {
         bundle.document = document;
         assert_holds(bundle.verify(aws.nitro.root()).err().unwrap(), "no attestation vouches");
@@ -223,12 +227,13 @@ fn a_party_joins_with_an_aws_identity_that_is_bound_to_its_key_and_name() {
     assert_eq!(lab.party(lab.name()).unwrap().attributes["aws-arn"], party.arn());
 
     let home = aws.home("thief");
-    let thief = por_client::Connection::new(&lab.membership, home.key().unwrap(), home.clock()).unwrap();
+    let thief = por_client::connection::Connection::new(&lab.membership, home.key().unwrap(), home.clock()).unwrap();
     let (broker, own, other, name) =
         (lab.api.broker, thief.key.public(), lab.api.key.public(), "thief".parse().unwrap());
     let present = |broker, key, signed_name| {
         let headers = iam::own_headers(&broker, &key, signed_name);
-        let proof = por_client::aws::prove(&party.credentials(), &aws.settings, &headers, home.clock().now()).unwrap();
+        let proof = por_client::identity::aws::prove(&party.credentials(), &aws.settings, &headers, home.clock().now())
+            .unwrap();
         thief.post::<PartyView>(
             "/v1/parties",
             &Join { name: Clone::clone(&name), invite: String::new(), aws: Some(proof) },

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Decimal128Array, Float64Array, LargeStringArray, TimestampNanosecondArray};
+use por_protocol::audit::{canonical, challenge};
 use por_protocol::data::{Database, Relation, RelationSchema, Type, conform, table, texts};
 use por_protocol::provenance::Provenance;
-use por_protocol::whereabouts::{RowIds, Whereabouts};
-use por_protocol::{HexBytes, Nonce, Period, Timestamp, canonical, challenge};
+use por_protocol::provenance::whereabouts::{RowIds, Whereabouts};
+use por_protocol::{HexBytes, Nonce, Period, Timestamp};
 use serde_json::{Value, json};
 
 use crate::support::*;

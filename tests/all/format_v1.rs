@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use por_client::KeyColumns;
-use por_client::bundle::Bundle;
+use por_client::data::KeyColumns;
+use por_client::evidence::bundle::Bundle;
+use por_protocol::api::documents::Answer;
 use por_protocol::api::{AuditState, AuditView, Direction, Side, TraceRequest};
-use por_protocol::documents::Answer;
 use por_protocol::{Digest, SigningKey};
 
 use crate::support::*;
@@ -30,7 +30,7 @@ fn a_store_receipts_and_answers_of_version_1_open_whole() {
         assert_eq!(
             Bundle::read(&party.home.exchange(exchange))
                 .unwrap()
-                .verify(por_protocol::nitro::Root::AWS)
+                .verify(por_protocol::attestation::nitro::Root::AWS)
                 .unwrap()
                 .0
                 .exchange,

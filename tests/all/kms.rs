@@ -5,7 +5,7 @@ use base64::prelude::BASE64_STANDARD as BASE64;
 use por_enclave::Nsm;
 use por_enclave::kms::RECORD;
 use por_protocol::HexBytes;
-use por_protocol::nitro::Pcr;
+use por_protocol::attestation::nitro::Pcr;
 use por_simulated::Authority;
 use serde_json::{Value, json};
 
@@ -20,7 +20,7 @@ fn a_wrong_measurement_gets_no_key_and_the_policy_cannot_be_loosened() {
 
     let (kms, granted) = (&aws.cloud.kms, aws.cloud.kms.decrypted.lock().unwrap()[0].clone());
     let document = BASE64.decode(granted["Recipient"]["AttestationDocument"].as_str().unwrap()).unwrap();
-    let key = por_protocol::nitro::Document::peek(&document).unwrap().public_key;
+    let key = por_protocol::attestation::nitro::Document::peek(&document).unwrap().public_key;
     let from = |authority: &Authority, image| {
         let (mut request, document) =
             (granted.clone(), authority.module(image, SIGNER).attest(None, None, key.as_deref()));
@@ -86,7 +86,7 @@ fn under_pcr8_the_signer_can_upgrade_and_nobody_else() {
     let [clinic, lab, _] = aws.parties(wire.address, &old.invite);
     let contract = agree(&clinic, &lab, &clinic_contract());
     let [first, second] = [(); 2].map(|()| aws.share(&clinic, contract).unwrap());
-    let unaware = por_protocol::nitro::Measurements { pcr0: vec![IMAGE], pcr8: None };
+    let unaware = por_protocol::attestation::nitro::Measurements { pcr0: vec![IMAGE], pcr8: None };
     assert_holds(
         clinic.export(first).unwrap().check_enclave(&unaware, aws.nitro.root()).unwrap_err(),
         "any image by the signer",

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use base64::Engine;
 use por_broker::ledger::Ledgers;
 use por_broker::store::FolderStore;
+use por_protocol::api::documents::AuditRequest;
 use por_protocol::api::{AuditView, Side, Signed};
-use por_protocol::cipher::SecretKey;
-use por_protocol::documents::AuditRequest;
-use por_protocol::proofs::{Checkpoint, leaf_hash};
+use por_protocol::crypto::cipher::SecretKey;
+use por_protocol::crypto::proofs::{Checkpoint, leaf_hash};
 use por_protocol::{Digest, LedgerId, SigningKey};
 use serde_json::Value;
 

@@ -29,9 +29,13 @@ mod postgres;
 mod random_queries;
 mod refusals;
 mod replay;
+mod row_ids;
 mod s3;
 mod schedule;
 mod sharing;
 mod sql;
+#[path = "../surface/releases/mod.rs"]
+mod surface;
 mod traces;
 mod types;
+mod verdicts;

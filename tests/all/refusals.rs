@@ -61,7 +61,7 @@ fn a_mapping_must_cover_exactly_the_result() {
         world.write("mapping.csv", &file);
         world.refused("lab", &finalize, cause);
         // The broker must not rely on `por` having looked.
-        let statement = por_protocol::documents::MappingStatement {
+        let statement = por_protocol::api::documents::MappingStatement {
             exchange: exchange.parse().unwrap(),
             sha256: por_protocol::Digest::of(&file),
             keys: Default::default(),

@@ -1,8 +1,8 @@
 //! `por verify`, with the broker gone.
 
-use por_client::bundle::Bundle;
-use por_protocol::jws::Jws;
-use por_protocol::receipt::Receipt;
+use por_client::evidence::bundle::Bundle;
+use por_protocol::api::receipt::Receipt;
+use por_protocol::crypto::jws::Jws;
 
 use crate::support::*;
 
@@ -54,7 +54,7 @@ fn a_bundle_with_any_part_forged_does_not_verify() {
         let exchange = lab.exchange(&clinic_contract().replace("under-40", name));
         Bundle::read(&lab.lab.home.exchange(exchange)).unwrap()
     });
-    let (receipt, ..) = one.verify(por_protocol::nitro::Root::AWS).unwrap();
+    let (receipt, ..) = one.verify(por_protocol::attestation::nitro::Root::AWS).unwrap();
     let by_the_lab = Jws::sign(&Receipt { attested: true, ..receipt }, &lab.lab.api.key).unwrap();
     let mut short_proof = one.inclusion.clone();
     short_proof.hashes.pop();
@@ -73,6 +73,6 @@ fn a_bundle_with_any_part_forged_does_not_verify() {
         (Bundle { signatures: Default::default(), ..one.clone() }, "`lab` has not signed the contract"),
         (Bundle { attestation: one.receipt.clone(), ..one.clone() }, "is not a `por-broker`"),
     ] {
-        assert_holds(forged.verify(por_protocol::nitro::Root::AWS).unwrap_err(), cause);
+        assert_holds(forged.verify(por_protocol::attestation::nitro::Root::AWS).unwrap_err(), cause);
     }
 }

@@ -1,6 +1,6 @@
 //! Audits over the years, on a clock that the test moves.
 
-use por_client::KeyColumns;
+use por_client::data::KeyColumns;
 use por_protocol::api::{AuditState, Direction, ExchangeState, HoldsRequest, Side, TraceRequest};
 use por_protocol::{ExchangeId, Kind};
 

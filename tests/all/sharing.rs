@@ -60,9 +60,10 @@ fn the_worked_example_runs_from_contract_to_audit() {
     }
     for party in ["clinic", "lab"] {
         let kept =
-            por_client::bundle::Bundle::read(&world.path(&format!("homes/{party}/exchanges/{exchange}"))).unwrap();
+            por_client::evidence::bundle::Bundle::read(&world.path(&format!("homes/{party}/exchanges/{exchange}")))
+                .unwrap();
         assert!(
-            kept.verify(por_protocol::nitro::Root::AWS).unwrap().0.mapping.is_some(),
+            kept.verify(por_protocol::attestation::nitro::Root::AWS).unwrap().0.mapping.is_some(),
             "{party} keeps the final receipt"
         );
     }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use por_broker::pipeline::Witness;
-use por_client::Job;
 use por_client::data::Data;
+use por_client::witness::Job;
+use por_pipeline::Witness;
 use por_protocol::Result;
 use por_protocol::contract::Terms;
 use serde_json::json;
@@ -278,7 +278,7 @@ fn order_dependent_values_do_not_depend_on_what_else_is_in_the_database() {
     let first = over(&[("t", &format!("id,g,x\n{table}"))], &queries).unwrap();
     let folder = tempfile::tempdir().unwrap();
     por_client::files::write_database(folder.path(), &first.evidence.witness).unwrap();
-    let bytes = |witness: &Witness| por_protocol::canonical::to_bytes(&witness.evidence.results).unwrap();
+    let bytes = |witness: &Witness| por_protocol::audit::canonical::to_bytes(&witness.evidence.results).unwrap();
     assert!(first.kept[0].rows < 10_000);
     assert_eq!(bytes(&derive(folder.path(), &queries).unwrap()), bytes(&first));
 }

@@ -8,16 +8,17 @@ use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, header};
 use bytes::Bytes;
-use por_protocol::api::SIGNATURE_HEADER;
-use por_protocol::jws::Jws;
+use por_protocol::api::{SIGNATURE_HEADER, Vocabulary};
+use por_protocol::crypto::jws::Jws;
 use por_protocol::limits::{self, at_most};
 use por_protocol::{Error, Result, printable};
 use serde::de::DeserializeOwned;
 
 use super::reply::{Problem, blocking};
 use crate::admission::Share;
-use crate::service::unauthenticated;
-use crate::{Broker, Caller};
+use crate::broker::Broker;
+use crate::refusals::unauthenticated;
+use crate::registry::Caller;
 
 /// A caller that stops sending does not keep its memory for longer. JSON must arrive whole within it.
 const STALL: std::time::Duration = std::time::Duration::from_secs(60);
@@ -31,7 +32,8 @@ impl FromRequestParts<Arc<Broker>> for Caller {
 
     async fn from_request_parts(parts: &mut Parts, broker: &Arc<Broker>) -> Result<Self, Problem> {
         let (token, broker) = (bearer(&parts.headers)?, Arc::clone(broker));
-        blocking(move || broker.authenticate(&token)).await
+        let vocabulary = vocabulary(&parts.headers)?;
+        blocking(move || Ok(Self { vocabulary, ..broker.parties.authenticate(&token)? })).await
     }
 }
 
@@ -72,6 +74,16 @@ pub fn bearer(headers: &HeaderMap) -> Result<Jws> {
         .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
         .map(|(_, token)| Jws(token.trim().to_owned()));
     token.ok_or_else(|| unauthenticated("the call has no token"))
+}
+
+/// The first release of `por` states none, and is known by sending no `User-Agent`. Other programs read JSON as it
+/// comes, and must be shown every term that they might sign.
+fn vocabulary(headers: &HeaderMap) -> Result<Vocabulary> {
+    let Some(stated) = headers.get(Vocabulary::HEADER) else {
+        return Ok(if headers.contains_key(header::USER_AGENT) { Vocabulary::CURRENT } else { Vocabulary::FIRST });
+    };
+    let number = stated.to_str().ok().and_then(|number| number.trim().parse().ok()).filter(|number| *number > 0);
+    number.map(Vocabulary).ok_or_else(|| refusal("`Por-Vocabulary`", "it is not a whole number from 1"))
 }
 
 /// The signed document that goes with a body which is a file.

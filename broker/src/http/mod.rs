@@ -17,7 +17,7 @@ use axum_server::tls_rustls::{RustlsAcceptor, RustlsConfig};
 use por_protocol::{Error, Kind, Result};
 use rustls::pki_types::PrivatePkcs8KeyDer;
 
-use crate::Broker;
+use crate::broker::Broker;
 pub use listener::{Duplex, Listener, Pending, Stream, from_tcp, serve_plain};
 pub use operations::serve_operations;
 pub use reply::{Problem, blocking};
@@ -78,7 +78,7 @@ pub async fn keep_schedule(broker: Arc<Broker>) {
     tokio::spawn(async move {
         loop {
             let broker = Arc::clone(&announcing);
-            _ = tokio::task::spawn_blocking(move || broker.announce_jobs()).await;
+            _ = tokio::task::spawn_blocking(move || broker.sharing.announce_jobs()).await;
             tokio::time::sleep(TICK).await;
         }
     });

@@ -1,10 +1,11 @@
 //! The OpenAPI document: what the routes declare, and what they all share.
 
+use axum::http::StatusCode;
 use utoipa::OpenApi as _;
 use utoipa::openapi::path::Parameter;
 use utoipa::openapi::schema::{KnownFormat, SchemaFormat, SchemaType, Type};
 use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme};
-use utoipa::openapi::{Content, OpenApi, Ref, RefOr, ResponseBuilder, Schema};
+use utoipa::openapi::{Content, OpenApi, Ref, RefOr, Response, ResponseBuilder, Schema};
 
 #[derive(utoipa::OpenApi)]
 #[openapi(
@@ -18,7 +19,7 @@ struct Shared;
 
 pub fn document() -> OpenApi {
     let mut document = Shared::openapi();
-    document.merge(por_protocol::documents::Schemas::openapi());
+    document.merge(por_protocol::api::documents::Schemas::openapi());
     document.merge(super::routes::router().into_openapi());
     let token = HttpBuilder::new()
         .scheme(HttpAuthScheme::Bearer)
@@ -32,11 +33,21 @@ pub fn document() -> OpenApi {
             let problem = problem
                 .content("application/problem+json", Content::new(Some(Ref::from_schema_name("ProblemResponse"))));
             operation.responses.responses.insert("default".to_owned(), problem.build().into());
+            for (status, response) in &mut operation.responses.responses {
+                describe(status, response);
+            }
             operation.tags = None;
             operation.parameters.iter_mut().flatten().for_each(bound_integer);
         }
     }
     document
+}
+
+/// OpenAPI demands a description, and the operation's own has said what there is to say.
+fn describe(status: &str, response: &mut RefOr<Response>) {
+    if let (RefOr::T(response), Ok(status)) = (response, status.parse::<StatusCode>()) {
+        status.canonical_reason().unwrap_or("Done").clone_into(&mut response.description);
+    }
 }
 
 /// The generator calls an unsigned integer `int64`, or gives it no bound at all.

@@ -9,7 +9,7 @@ use axum::routing::get;
 
 use super::listener::{Listener, serve_plain};
 use super::reply::{Problem, blocking};
-use crate::Broker;
+use crate::broker::Broker;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 

@@ -3,8 +3,8 @@
 
 use std::collections::BTreeMap;
 
-use por_protocol::cipher::SecretKey;
-use por_protocol::proofs::{EntryHeader, leaf_hash};
+use por_protocol::crypto::cipher::SecretKey;
+use por_protocol::crypto::proofs::{EntryHeader, leaf_hash};
 use por_protocol::{Digest, Error, Kind, LedgerId, Result};
 use serde::{Deserialize, Serialize};
 

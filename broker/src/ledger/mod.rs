@@ -6,16 +6,20 @@
 
 mod entry;
 mod index;
+mod objects;
+mod shelf;
 mod transaction;
 mod tree;
 mod verify;
 
 use std::sync::{Arc, Mutex};
 
-use por_protocol::cipher::SecretKey;
+use por_protocol::crypto::cipher::SecretKey;
 use por_protocol::{Digest, Kind, LedgerId, Result};
 
 pub use entry::{key_name, object_name};
+pub(crate) use objects::{open_object, put_object};
+pub(crate) use shelf::{Shelf, sortable};
 pub use transaction::{Snapshot, Transaction};
 pub use verify::{Findings, verify};
 

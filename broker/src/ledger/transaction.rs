@@ -3,8 +3,8 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use por_protocol::cipher::SecretKey;
-use por_protocol::proofs::EntryHeader;
+use por_protocol::crypto::cipher::SecretKey;
+use por_protocol::crypto::proofs::EntryHeader;
 use por_protocol::{Digest, Error, Kind, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use por_protocol::proofs::{Checkpoint, EntryHeader};
+use por_protocol::crypto::proofs::{Checkpoint, EntryHeader};
 use por_protocol::{Digest, Error, Result};
 use tlog_tiles::{Hash, HashReader, node_hash, split_stored_hash_index};
 

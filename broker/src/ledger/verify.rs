@@ -2,15 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use por_protocol::cipher::SecretKey;
-use por_protocol::proofs::{Checkpoint, EntryHeader, leaf_hash};
+use por_protocol::crypto::cipher::SecretKey;
+use por_protocol::crypto::proofs::{Checkpoint, EntryHeader, leaf_hash};
 use por_protocol::{Digest, LedgerId, Result};
 use serde::Serialize;
 
 use super::entry::{Entry, Envelope, entry_name, key_name, object_name};
 use super::tree;
+use crate::identity::Identity;
 use crate::platform::KeyWrapper;
-use crate::service::Identity;
 use crate::store::{Store, damaged};
 
 #[derive(Debug, Default, Serialize)]

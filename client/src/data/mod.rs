@@ -1,24 +1,31 @@
 //! DATA: a folder of Parquet or CSV files, one such file, a ZIP of them, or a PostgreSQL database.
 
 mod csv;
+mod dialect;
 mod file;
 mod folder;
+mod keys;
 mod parquet;
 mod parts;
 mod postgres;
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 
 use arrow_array::RecordBatch;
-use por_protocol::data::{Type, table};
-use por_protocol::whereabouts::RowIds;
+use por_protocol::data::{Relation, RelationSchema, Type, table};
+use por_protocol::provenance::whereabouts::RowIds;
 use por_protocol::{Error, Result, did_you_mean};
 
+pub use self::dialect::Dialect;
 use self::file::{Source, TableFile};
 use self::folder::Files;
+pub(crate) use self::keys::{fingerprints, typed_ids};
 use self::postgres::Postgres;
-use crate::Dialect;
+
+/// The key columns of relations, by name.
+pub type KeyColumns = BTreeMap<String, Vec<String>>;
 
 pub struct Data(Box<dyn Tables>);
 
@@ -230,6 +237,16 @@ impl fmt::Display for Data {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "`{}`", self.0)
     }
+}
+
+/// A relation that holds just the rows to keep, under their own names.
+pub(crate) fn read_whole(data: &mut Data, part: &RelationSchema) -> Result<Relation> {
+    let columns: Vec<_> = part
+        .columns
+        .iter()
+        .map(|column| Wanted { name: column.name.clone(), declared: Some(column.logical.clone()) })
+        .collect();
+    Relation::new(&part.name, &part.key, part.conform(&data.read(&part.name, &columns)?)?)
 }
 
 /// One CSV or Parquet file of ids, with lower-case column names. CSV stays text.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use por_enclave::{Device, Machine, Vsock, boot};
 use por_guest_exec::Compiler;
-use por_protocol::nitro::Root;
+use por_protocol::attestation::nitro::Root;
 use por_protocol::{Period, Result};
 
 fn main() -> ExitCode {

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::{json, words};
+use crate::api::receipt::Salts;
+use crate::crypto::jws::Jws;
 use crate::data::RelationSchema;
-use crate::jws::Jws;
-use crate::receipt::Salts;
-use crate::whereabouts::Layout;
+use crate::provenance::whereabouts::Layout;
 use crate::{AuditId, ContractId, Error, ExchangeId, HexBytes, PartyName, Timestamp};
 
 words! {

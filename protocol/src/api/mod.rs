@@ -1,8 +1,11 @@
 //! The JSON that the REST API carries.
 
+pub mod documents;
 mod exchanges;
+pub mod receipt;
 mod registry;
 mod traces;
+mod vocabulary;
 
 use std::fmt;
 
@@ -12,8 +15,9 @@ use utoipa::{IntoParams, ToSchema};
 pub use exchanges::*;
 pub use registry::*;
 pub use traces::*;
+pub use vocabulary::Vocabulary;
 
-use crate::jws::Jws;
+use crate::crypto::jws::Jws;
 use crate::{Digest, LedgerId};
 
 /// Carries the signed document that goes with a body which is a file.
@@ -84,6 +88,9 @@ json! {
 
     pub struct Health {
         pub status: String,
+        /// The newest that the broker knows. The first release does not say.
+        #[serde(default = "Vocabulary::first")]
+        pub vocabulary: Vocabulary,
     }
 
     pub struct LedgerView {

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::{json, words};
+use crate::api::documents::{BrokerStatement, Rotation};
+use crate::attestation::iam::AwsProof;
+use crate::contract::pack::Pack;
 use crate::contract::{TermDigests, Terms};
-use crate::documents::{BrokerStatement, Rotation};
-use crate::iam::AwsProof;
-use crate::jws::Jws;
-use crate::pack::Pack;
+use crate::crypto::jws::Jws;
 use crate::{ContractId, Digest, HexBytes, Kind, LedgerId, PartyName, PublicKey, Result, Timestamp};
 
 words! {

@@ -2,6 +2,8 @@
 
 mod check;
 mod mistakes;
+pub mod pack;
+pub mod query;
 mod references;
 mod terms;
 mod validate;
@@ -16,7 +18,7 @@ pub use references::Reference;
 pub use terms::{AuditTerms, ByteSize, Limits, RelationTerms, ResultTerms, Terms};
 pub use validate::check_file_name;
 
-use crate::jws::{Document, Jws};
+use crate::crypto::jws::{Document, Jws};
 use crate::{ContractId, Digest, Error, PartyName, PublicKey, Result};
 
 pub const CONTRACT_VERSION: u32 = 1;
@@ -62,10 +64,17 @@ pub struct TermDigests {
 }
 
 impl Proposal {
-    /// Does not check who signed it.
+    /// A new contract, which must meet today's rules. Does not check who signed it.
     pub fn read(signed: &Jws) -> Result<Self> {
-        let contract: Contract = signed.peek()?;
-        contract.validate()?;
+        signed.peek::<Contract>()?.terms.validate()?;
+        Self::open(signed)
+    }
+
+    /// A contract that a broker once accepted, whatever rules have been added since. Does not check who signed it.
+    pub fn open(signed: &Jws) -> Result<Self> {
+        let contract: Contract =
+            signed.peek().map_err(|error| error.help("if a later release wrote it, upgrade por"))?;
+        contract.check_form()?;
         let payload = signed.payload()?;
         // From the JSON as signed, so that the digests stay the same when later releases add terms.
         let json: serde_json::Value = serde_json::from_slice(&payload).map_err(Error::internal)?;
@@ -84,12 +93,21 @@ impl Proposal {
 }
 
 impl Contract {
-    fn validate(&self) -> Result<()> {
+    /// What has held of every contract, and what its readers rely on. Nothing may be added here.
+    fn check_form(&self) -> Result<()> {
         if self.version != CONTRACT_VERSION {
             return Err(Error::invalid(format!("the contract is of version {}", self.version))
-                .help(format!("this release reads version {CONTRACT_VERSION}")));
+                .help(format!("this release reads version {CONTRACT_VERSION}; upgrade por")));
         }
-        self.terms.validate()?;
+        // They name files, and stand quoted in SQL.
+        let is_harmless = |name: &&String| {
+            !name.is_empty()
+                && !name.starts_with('.')
+                && !name.contains(|c: char| c.is_control() || "/\\\"".contains(c))
+        };
+        if let Some(name) = self.terms.queries.keys().chain(self.terms.witness.keys()).find(|name| !is_harmless(name)) {
+            return Err(Error::invalid(format!("`{}` cannot name a query or a relation", crate::printable(name, 100))));
+        }
         if !self.terms.members().into_iter().eq(self.keys.keys()) {
             return Err(Error::invalid("`keys` must pin exactly the sender, the destination and the auditors"));
         }
@@ -100,5 +118,49 @@ impl Contract {
             Some(_) => Err(Error::invalid("a plugin is not pinned").help("give its SHA-256 as `digest`")),
             None => Ok(()),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::SigningKey;
+
+    fn signed(queries: serde_json::Value, more: serde_json::Value) -> Result<Jws> {
+        let key = SigningKey::from_seed(&[1; 32]);
+        let terms = json!({
+            "name": "n", "sender": "a", "destination": "b", "retain": "1 day", "queries": queries, "audit": more
+        });
+        let keys = json!({ "a": key.public(), "b": key.public() });
+        Jws::sign_as(
+            Contract::TYP,
+            &json!({ "version": 1, "broker": key.public(), "terms": terms, "keys": keys }),
+            &key,
+        )
+    }
+
+    #[test]
+    fn an_accepted_contract_opens_although_a_new_one_like_it_is_refused() -> Result<()> {
+        let contract = signed(json!({ "q": "SELECT 1" }), json!({ "challenges": 1_000_000 }))?;
+        assert!(Proposal::read(&contract).is_err());
+        assert_eq!(Proposal::open(&contract)?.terms().audit.challenges, 1_000_000);
+        Ok(())
+    }
+
+    #[test]
+    fn no_contract_opens_whose_names_lead_out_of_a_folder() -> Result<()> {
+        for name in ["../q", "a/b", ".q", "a\"b", ""] {
+            assert!(Proposal::open(&signed(json!({ name: "SELECT 1" }), json!({}))?).is_err(), "{name}");
+        }
+        Ok(())
+    }
+
+    #[test]
+    fn a_term_of_a_later_release_asks_for_an_upgrade() -> Result<()> {
+        let opened = Proposal::open(&signed(json!({ "q": "SELECT 1" }), json!({ "later": true }))?);
+        assert!(opened.is_err_and(|error| error.to_string().contains("upgrade por")));
+        Ok(())
     }
 }

@@ -9,11 +9,15 @@ use std::sync::{Arc, LazyLock};
 use por_broker::platform::{Clock, LocalKey, Platform, SystemClock};
 use por_broker::store::{FolderStore, Store};
 use por_broker::{Broker, Config};
+use por_client::audit::Answered;
 use por_client::data::Data;
-use por_client::home::Home;
-use por_client::{Answered, Entry, KeyColumns, Party, Trust, Workbench};
+use por_client::data::KeyColumns;
+use por_client::identity::Trust;
+use por_client::identity::home::Home;
+use por_client::witness::Workbench;
+use por_client::{Entry, Party};
 use por_protocol::api::{AuditView, Published};
-use por_protocol::cipher::SecretKey;
+use por_protocol::crypto::cipher::SecretKey;
 use por_protocol::{ContractId, ExchangeId, Result, Timestamp};
 
 use super::{POR, World};

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 
 use por_client::Party;
-use por_client::home::Home;
+use por_client::identity::home::Home;
 use serde_json::Value;
 use tempfile::TempDir;
 

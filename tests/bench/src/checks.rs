@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::process::Command;
 use std::time::Duration;
 
-use por_client::Job;
 use por_client::data::Data;
+use por_client::witness::Job;
 use por_protocol::contract::Terms;
 
 use crate::rig::{PARTIES, beside, workbench};

@@ -6,12 +6,15 @@ use std::path::Path;
 use std::time::Duration;
 
 use por_client::data::Data;
-use por_client::{Job, KeyColumns, write_edges};
+use por_client::data::KeyColumns;
+use por_client::evidence::write_edges;
+use por_client::witness::Job;
 use por_protocol::api::Side;
-use por_protocol::challenge::{Batch, Lanes};
+use por_protocol::audit::canonical;
+use por_protocol::audit::challenge::{Batch, Lanes};
 use por_protocol::contract::Terms;
 use por_protocol::data::ParquetFile;
-use por_protocol::{Digest, Error, ExchangeId, Nonce, canonical};
+use por_protocol::{Digest, Error, ExchangeId, Nonce};
 
 use crate::rig::Rig;
 use crate::{Result, load, median, timed};
@@ -29,7 +32,7 @@ pub fn run(tpch: &str) -> Result<()> {
     rig.exchange(rig.agree(10, "")?)?;
     let (contract, store) = (rig.agree_to(terms.clone())?, rig.folder.path().join("broker/store"));
     let share = || Ok(rig.sender.share(&rig.bench, contract, &mut Data::open(tpch)?, &no_parameters, false)?);
-    let (before, shared): (_, por_client::Shared) = (bytes_under(&store)?, share()?);
+    let (before, shared): (_, por_client::exchange::Shared) = (bytes_under(&store)?, share()?);
     let (id, received) = (shared.exchange.id, rig.folder.path().join("large").display().to_string());
     rig.destination.receive_into(&rig.bench, id, &received, &KeyColumns::new())?;
     let ledger = bytes_under(&store)? - before;

@@ -3,12 +3,14 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use por_client::Party;
+use por_client::connection::Connection;
 use por_client::data::{Data, Wanted};
-use por_client::{Connection, Party};
+use por_protocol::api::documents::{Answer, AuditRequest};
 use por_protocol::api::{AuditState, AuditView, Side};
+use por_protocol::audit::challenge;
 use por_protocol::data::{Database, Relation};
-use por_protocol::documents::{Answer, AuditRequest};
-use por_protocol::{Error, ExchangeId, HexBytes, Nonce, challenge};
+use por_protocol::{Error, ExchangeId, HexBytes, Nonce};
 
 use crate::rig::Rig;
 use crate::{Result, timed};

@@ -7,9 +7,13 @@ use std::sync::Arc;
 
 use por_broker::platform::Platform;
 use por_broker::{Broker, Config};
+use por_client::contract::ContractFile;
 use por_client::data::Data;
-use por_client::home::Home;
-use por_client::{ContractFile, Entry, KeyColumns, Party, Trust, Workbench};
+use por_client::data::KeyColumns;
+use por_client::identity::Trust;
+use por_client::identity::home::Home;
+use por_client::witness::Workbench;
+use por_client::{Entry, Party};
 use por_protocol::contract::Terms;
 use por_protocol::{ContractId, ExchangeId};
 use tempfile::TempDir;

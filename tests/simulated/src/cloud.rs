@@ -12,7 +12,7 @@ use hyper::service::service_fn;
 use hyper::{Request, Response};
 use hyper_util::rt::TokioIo;
 use por_broker::http::Listener;
-use por_protocol::nitro::Root;
+use por_protocol::attestation::nitro::Root;
 use rustls::pki_types::PrivatePkcs8KeyDer;
 use serde_json::json;
 use tokio::net::{TcpListener, TcpStream};

@@ -8,8 +8,8 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
 use por_broker::platform::{Clock, SystemClock, random};
 use por_enclave::cms::{AES_256_CBC, ENVELOPED_DATA, RSAES_OAEP};
-use por_protocol::cipher::SecretKey;
-use por_protocol::nitro::{Document, Root};
+use por_protocol::attestation::nitro::{Document, Root};
+use por_protocol::crypto::cipher::SecretKey;
 use serde_json::{Value, json};
 
 const ARN: &str = "arn:aws:kms:eu-west-1:111122223333:key/";

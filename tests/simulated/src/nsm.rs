@@ -6,7 +6,7 @@ use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{ECDSA_P384_SHA384_FIXED_SIGNING, EcdsaKeyPair};
 use ciborium::{Value, cbor};
 use coset::{CborSerializable, CoseSign1Builder, HeaderBuilder, iana};
-use por_protocol::nitro::{Pcr, Root};
+use por_protocol::attestation::nitro::{Pcr, Root};
 use por_protocol::{Digest, Result};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair, PKCS_ECDSA_P384_SHA384};
 use serde::{Deserialize, Serialize};

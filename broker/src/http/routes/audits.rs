@@ -5,9 +5,9 @@ use por_protocol::api::{AuditView, Hold, HoldsRequest, Page, Paging, Signed, Sou
 use por_protocol::{AuditId, ExchangeId};
 
 use super::Shared;
-use crate::Caller;
 use crate::http::extract::{JsonBody, Path, Query};
 use crate::http::reply::{Reply, json};
+use crate::registry::Caller;
 
 super::routes!(open_audit, list_audits, list_open_audits, get_audit, answer_audit, trace, list_sources, list_holds);
 
@@ -24,7 +24,7 @@ async fn open_audit(
     Path(id): Path<ExchangeId>,
     JsonBody(body): JsonBody<Signed>,
 ) -> Reply<AuditView> {
-    json(move || broker.open_audit(&caller, id, &body.jws)).await
+    json(move || broker.audits.open_audit(&caller, id, &body.jws)).await
 }
 
 /// An exchange's audits.
@@ -39,7 +39,7 @@ async fn list_audits(
     Path(id): Path<ExchangeId>,
     Query(paging): Query<Paging>,
 ) -> Reply<Page<AuditView>> {
-    json(move || broker.list_audits(&caller, id, &paging)).await
+    json(move || broker.audits.list_audits(&caller, id, &paging)).await
 }
 
 /// The audits that can still be answered.
@@ -49,7 +49,7 @@ async fn list_open_audits(
     caller: Caller,
     Query(paging): Query<Paging>,
 ) -> Reply<Page<AuditView>> {
-    json(move || broker.list_open_audits(&caller, &paging)).await
+    json(move || broker.audits.list_open_audits(&caller, &paging)).await
 }
 
 /// An audit.
@@ -59,7 +59,7 @@ async fn list_open_audits(
     responses((status = OK, body = AuditView))
 )]
 async fn get_audit(State(broker): Shared, caller: Caller, Path(id): Path<AuditId>) -> Reply<AuditView> {
-    json(move || broker.audit(&caller, id)).await
+    json(move || broker.audits.audit(&caller, id)).await
 }
 
 /// Answers an audit, once, with a `por-answer`. The verdict is its `state`.
@@ -75,7 +75,7 @@ async fn answer_audit(
     Path(id): Path<AuditId>,
     JsonBody(body): JsonBody<Signed>,
 ) -> Reply<AuditView> {
-    json(move || broker.answer_audit(&caller, id, &body.jws)).await
+    json(move || broker.audits.answer_audit(&caller, id, &body.jws)).await
 }
 
 /// Where a row went, or came from.
@@ -91,7 +91,7 @@ async fn trace(
     Query(paging): Query<Paging>,
     JsonBody(body): JsonBody<TraceRequest>,
 ) -> Reply<Trace> {
-    json(move || broker.trace(&caller, &body, &paging)).await
+    json(move || broker.traces.trace(&caller, &body, &paging)).await
 }
 
 /// The exchanges that still bind one of your rows.
@@ -107,7 +107,7 @@ async fn list_holds(
     Query(paging): Query<Paging>,
     JsonBody(body): JsonBody<HoldsRequest>,
 ) -> Reply<Page<Hold>> {
-    json(move || broker.holds(&caller, &body, &paging)).await
+    json(move || broker.traces.holds(&caller, &body, &paging)).await
 }
 
 /// The sender's rows behind one result row.
@@ -122,5 +122,5 @@ async fn list_sources(
     Path((id, query, row)): Path<(ExchangeId, String, u32)>,
     Query(paging): Query<Paging>,
 ) -> Reply<Page<Source>> {
-    json(move || broker.sources(&caller, (id, &query, row), &paging)).await
+    json(move || broker.traces.sources(&caller, (id, &query, row), &paging)).await
 }

@@ -6,9 +6,9 @@ use por_protocol::api::{ContractVerdict, ContractView, Page, Paging, Signed};
 use por_protocol::contract::Terms;
 
 use super::Shared;
-use crate::Caller;
 use crate::http::extract::{JsonBody, Path, Query};
 use crate::http::reply::{Reply, json};
+use crate::registry::Caller;
 
 super::routes!(propose_contract, check_contract, list_contracts, get_contract, sign_contract, end_contract);
 
@@ -19,7 +19,7 @@ async fn propose_contract(
     caller: Caller,
     JsonBody(body): JsonBody<Signed>,
 ) -> Reply<ContractView> {
-    json(move || broker.propose(&caller, &body.jws)).await
+    json(move || broker.contracts.propose(&caller, &body.jws)).await
 }
 
 /// The verdict that proposing these terms would get.
@@ -33,7 +33,7 @@ async fn check_contract(
     caller: Caller,
     JsonBody(body): JsonBody<Terms>,
 ) -> Reply<ContractVerdict> {
-    json(move || broker.check_terms(&caller, &body)).await
+    json(move || broker.contracts.check_terms(&caller, &body)).await
 }
 
 /// The contracts that you have a part in.
@@ -43,7 +43,7 @@ async fn list_contracts(
     caller: Caller,
     Query(paging): Query<Paging>,
 ) -> Reply<Page<ContractView>> {
-    json(move || broker.list_contracts(&caller, &paging)).await
+    json(move || broker.contracts.list_contracts(&caller, &paging)).await
 }
 
 /// A contract.
@@ -53,7 +53,7 @@ async fn list_contracts(
     responses((status = OK, body = ContractView))
 )]
 async fn get_contract(State(broker): Shared, caller: Caller, Path(id): Path<ContractId>) -> Reply<ContractView> {
-    json(move || broker.contract(&caller, id)).await
+    json(move || broker.contracts.contract(&caller, id)).await
 }
 
 /// Signs a contract, with a `por-contract-signature`.
@@ -69,7 +69,7 @@ async fn sign_contract(
     Path(id): Path<ContractId>,
     JsonBody(body): JsonBody<Signed>,
 ) -> Reply<ContractView> {
-    json(move || broker.sign_contract(&caller, id, &body.jws)).await
+    json(move || broker.contracts.sign_contract(&caller, id, &body.jws)).await
 }
 
 /// Ends a contract, with a `por-contract-end`.
@@ -85,5 +85,5 @@ async fn end_contract(
     Path(id): Path<ContractId>,
     JsonBody(body): JsonBody<Signed>,
 ) -> Reply<ContractView> {
-    json(move || broker.end_contract(&caller, id, &body.jws)).await
+    json(move || broker.contracts.end_contract(&caller, id, &body.jws)).await
 }

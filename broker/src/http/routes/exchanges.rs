@@ -10,9 +10,10 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::{File, PARQUET, Shared};
+use crate::exchange::ShareBody;
 use crate::http::extract::{JsonBody, Path, Query, read_body, signature};
 use crate::http::reply::{Problem, Reply, file, json};
-use crate::{Caller, ShareBody};
+use crate::registry::Caller;
 
 super::routes!(
     share,
@@ -67,7 +68,7 @@ async fn share(
     } else {
         (signature(request.headers())?, ShareBody::Inline(read_body(&broker, request, limits::ARCHIVE_BYTES).await?))
     };
-    Ok((StatusCode::ACCEPTED, json(move || broker.share(&caller, id, &signed, body)).await?))
+    Ok((StatusCode::ACCEPTED, json(move || broker.sharing.share(&caller, id, &signed, body)).await?))
 }
 
 /// The published exchanges that you have a part in.
@@ -82,7 +83,7 @@ async fn list_exchanges(
     Query(filter): Query<Filter>,
     Query(paging): Query<Paging>,
 ) -> Reply<Page<ExchangeView>> {
-    json(move || broker.list_exchanges(&caller, filter.contract, &paging)).await
+    json(move || broker.exchanges.list_exchanges(&caller, filter.contract, &paging)).await
 }
 
 /// An exchange: its progress, or its receipts and audits.
@@ -92,7 +93,7 @@ async fn list_exchanges(
     responses((status = OK, body = ExchangeView))
 )]
 async fn get_exchange(State(broker): Shared, caller: Caller, Path(id): Path<ExchangeId>) -> Reply<ExchangeView> {
-    json(move || broker.exchange(&caller, id)).await
+    json(move || broker.sharing.exchange(&caller, id)).await
 }
 
 /// Where the encrypted result is staged, and its key. Your duties as the destination start here.
@@ -102,7 +103,7 @@ async fn get_exchange(State(broker): Shared, caller: Caller, Path(id): Path<Exch
     responses((status = OK, body = Download))
 )]
 async fn create_download(State(broker): Shared, caller: Caller, Path(id): Path<ExchangeId>) -> Reply<Download> {
-    json(move || broker.download(&caller, id)).await
+    json(move || broker.delivery.download(&caller, id)).await
 }
 
 /// All results, as an archive. Your duties as the destination start here.
@@ -112,7 +113,7 @@ async fn create_download(State(broker): Shared, caller: Caller, Path(id): Path<E
     responses((status = OK, body = File, content_type = "application/zip"))
 )]
 async fn get_results(State(broker): Shared, caller: Caller, Path(id): Path<ExchangeId>) -> Result<Response, Problem> {
-    file("application/zip", move || broker.result(&caller, id, None)).await
+    file("application/zip", move || broker.delivery.result(&caller, id, None)).await
 }
 
 /// One query's result. Your duties as the destination start here.
@@ -126,7 +127,7 @@ async fn get_result(
     caller: Caller,
     Path((id, query)): Path<(ExchangeId, String)>,
 ) -> Result<Response, Problem> {
-    file(PARQUET, move || broker.result(&caller, id, Some(&query))).await
+    file(PARQUET, move || broker.delivery.result(&caller, id, Some(&query))).await
 }
 
 /// Returns the mapping: `result`, `_row`, `relation` and `key`.
@@ -143,7 +144,7 @@ async fn finalize(
     request: Request,
 ) -> Reply<ExchangeView> {
     let (signed, bytes) = (signature(request.headers())?, read_body(&broker, request, limits::MAPPING_BYTES).await?);
-    json(move || broker.finalize(&caller, id, &signed, bytes)).await
+    json(move || broker.delivery.finalize(&caller, id, &signed, bytes)).await
 }
 
 /// Replaces your row ids, in the form in which `rows` gives them.
@@ -160,7 +161,7 @@ async fn rekey(
     request: Request,
 ) -> Reply<ExchangeView> {
     let (signed, bytes) = (signature(request.headers())?, read_body(&broker, request, limits::MAPPING_BYTES).await?);
-    json(move || broker.rekey(&caller, id, &signed, bytes)).await
+    json(move || broker.delivery.rekey(&caller, id, &signed, bytes)).await
 }
 
 /// Your row ids, in canonical order: `witness` or `result`, `_row`, `relation` and `key`.
@@ -175,7 +176,7 @@ async fn get_rows(
     Path(id): Path<ExchangeId>,
     Query(which): Query<Which>,
 ) -> Result<Response, Problem> {
-    file(PARQUET, move || broker.row_ids(&caller, id, which.original.unwrap_or(false))).await
+    file(PARQUET, move || broker.delivery.row_ids(&caller, id, which.original.unwrap_or(false))).await
 }
 
 /// Makes more challenges from a staged archive of the same data, with a `por-refill`.
@@ -191,7 +192,7 @@ async fn refill(
     Path(id): Path<ExchangeId>,
     JsonBody(body): JsonBody<Staged>,
 ) -> Reply<ExchangeView> {
-    json(move || broker.refill(&caller, id, &body)).await
+    json(move || broker.refills.refill(&caller, id, &body)).await
 }
 
 /// Places or lifts an auditor's `por-legal-hold`.
@@ -207,7 +208,7 @@ async fn set_legal_hold(
     Path(id): Path<ExchangeId>,
     JsonBody(body): JsonBody<Signed>,
 ) -> Reply<ExchangeView> {
-    json(move || broker.set_legal_hold(&caller, id, &body.jws)).await
+    json(move || broker.exchanges.set_legal_hold(&caller, id, &body.jws)).await
 }
 
 /// Destroys an expired exchange's key, with a `por-destroy`.
@@ -223,5 +224,5 @@ async fn destroy_exchange(
     Path(id): Path<ExchangeId>,
     JsonBody(body): JsonBody<Signed>,
 ) -> Reply<ExchangeView> {
-    json(move || broker.destroy(&caller, id, &body.jws)).await
+    json(move || broker.exchanges.destroy(&caller, id, &body.jws)).await
 }

@@ -12,7 +12,7 @@ use axum::extract::State;
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 
-use crate::Broker;
+use crate::broker::Broker;
 
 type Routes = OpenApiRouter<Arc<Broker>>;
 type Shared = State<Arc<Broker>>;

@@ -6,9 +6,9 @@ use por_protocol::api::{ComponentView, Join, MandateView, PackView, Page, Paging
 use por_protocol::{Digest, PartyName, limits};
 
 use super::{File, Shared};
-use crate::Caller;
 use crate::http::extract::{JsonBody, Path, Query, bearer, read_body, read_json};
 use crate::http::reply::{Problem, Reply, file, json};
+use crate::registry::Caller;
 
 super::routes!(
     join,
@@ -28,15 +28,15 @@ super::routes!(
 /// Joins, with the key that signs the token.
 #[utoipa::path(post, path = "/v1/parties", request_body = Join, responses((status = OK, body = PartyView)))]
 async fn join(State(broker): Shared, request: Request) -> Reply<PartyView> {
-    let key = broker.token_key(&bearer(request.headers())?)?;
+    let key = broker.parties.token_key(&bearer(request.headers())?)?;
     let join: Join = read_json(&broker, request, limits::JOIN_BYTES).await?;
-    json(move || broker.join(key, &join)).await
+    json(move || broker.parties.join(key, &join)).await
 }
 
 /// Everyone who has joined.
 #[utoipa::path(get, path = "/v1/parties", params(Paging), responses((status = OK, body = Page<PartyView>)))]
 async fn list_parties(State(broker): Shared, _: Caller, Query(paging): Query<Paging>) -> Reply<Page<PartyView>> {
-    json(move || broker.list_parties(&paging)).await
+    json(move || broker.parties.list_parties(&paging)).await
 }
 
 /// A party's key and attributes.
@@ -46,7 +46,7 @@ async fn list_parties(State(broker): Shared, _: Caller, Query(paging): Query<Pag
     responses((status = OK, body = PartyView))
 )]
 async fn get_party(State(broker): Shared, _: Caller, Path(name): Path<PartyName>) -> Reply<PartyView> {
-    json(move || broker.party(&name)).await
+    json(move || broker.parties.party(&name)).await
 }
 
 /// Sets another party's attributes, with a regulator's `por-attributes`.
@@ -62,7 +62,7 @@ async fn set_attributes(
     Path(name): Path<PartyName>,
     JsonBody(body): JsonBody<Signed>,
 ) -> Reply<PartyView> {
-    json(move || broker.set_attributes(&caller, &name, &body.jws)).await
+    json(move || broker.parties.set_attributes(&caller, &name, &body.jws)).await
 }
 
 /// Replaces your key.
@@ -72,19 +72,19 @@ async fn rotate_key(
     caller: Caller,
     JsonBody(body): JsonBody<SignedRotation>,
 ) -> Reply<PartyView> {
-    json(move || broker.rotate_key(&caller, &body)).await
+    json(move || broker.parties.rotate_key(&caller, &body)).await
 }
 
 /// Publishes a regulator's `por-pack`.
 #[utoipa::path(post, path = "/v1/policies", request_body = Signed, responses((status = OK, body = PackView)))]
 async fn publish_pack(State(broker): Shared, caller: Caller, JsonBody(body): JsonBody<Signed>) -> Reply<PackView> {
-    json(move || broker.publish_pack(&caller, &body.jws)).await
+    json(move || broker.packs.publish_pack(&caller, &body.jws)).await
 }
 
 /// The latest version of each pack.
 #[utoipa::path(get, path = "/v1/policies", params(Paging), responses((status = OK, body = Page<PackView>)))]
 async fn list_packs(State(broker): Shared, _: Caller, Query(paging): Query<Paging>) -> Reply<Page<PackView>> {
-    json(move || broker.list_packs(&paging)).await
+    json(move || broker.packs.list_packs(&paging)).await
 }
 
 /// A pack, by name or digest.
@@ -94,19 +94,19 @@ async fn list_packs(State(broker): Shared, _: Caller, Query(paging): Query<Pagin
     responses((status = OK, body = PackView))
 )]
 async fn get_pack(State(broker): Shared, _: Caller, Path(name): Path<String>) -> Reply<PackView> {
-    json(move || broker.pack(&name)).await
+    json(move || broker.packs.pack(&name)).await
 }
 
 /// Sets or lifts a regulator's `por-mandate`.
 #[utoipa::path(post, path = "/v1/mandates", request_body = Signed, responses((status = OK, body = MandateView)))]
 async fn set_mandate(State(broker): Shared, caller: Caller, JsonBody(body): JsonBody<Signed>) -> Reply<MandateView> {
-    json(move || broker.set_mandate(&caller, &body.jws)).await
+    json(move || broker.packs.set_mandate(&caller, &body.jws)).await
 }
 
 /// The mandates in force.
 #[utoipa::path(get, path = "/v1/mandates", params(Paging), responses((status = OK, body = Page<MandateView>)))]
 async fn list_mandates(State(broker): Shared, _: Caller, Query(paging): Query<Paging>) -> Reply<Page<MandateView>> {
-    json(move || broker.list_mandates(&paging)).await
+    json(move || broker.packs.list_mandates(&paging)).await
 }
 
 /// Publishes a constraint or a verifier.
@@ -117,7 +117,7 @@ async fn list_mandates(State(broker): Shared, _: Caller, Query(paging): Query<Pa
 )]
 async fn publish_plugin(State(broker): Shared, _: Caller, request: Request) -> Reply<ComponentView> {
     let bytes = read_body(&broker, request, limits::COMPONENT_BYTES).await?;
-    json(move || broker.publish_plugin(&bytes)).await
+    json(move || broker.components.publish_plugin(&bytes)).await
 }
 
 /// A plugin, or an engine that a receipt names.
@@ -127,5 +127,5 @@ async fn publish_plugin(State(broker): Shared, _: Caller, request: Request) -> R
     responses((status = OK, body = File, content_type = "application/wasm"))
 )]
 async fn get_component(State(broker): Shared, _: Caller, Path(digest): Path<Digest>) -> Result<Response, Problem> {
-    file("application/wasm", move || broker.component(digest)).await
+    file("application/wasm", move || broker.components.component(digest)).await
 }

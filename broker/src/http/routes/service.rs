@@ -4,16 +4,16 @@ use axum::Json;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::response::Response;
-use por_protocol::api::{Attestation, Health, LedgerView, Page, Paging, Upload};
-use por_protocol::proofs::InclusionProof;
+use por_protocol::api::{Attestation, Health, LedgerView, Page, Paging, Upload, Vocabulary};
+use por_protocol::crypto::proofs::InclusionProof;
 use por_protocol::{LedgerId, Nonce, limits};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::{File, Shared};
-use crate::Caller;
 use crate::http::extract::{Path, Query, read_body};
 use crate::http::reply::{Problem, Reply, blocking, file, json};
+use crate::registry::Caller;
 use crate::store::Access;
 
 super::routes!(
@@ -59,7 +59,7 @@ struct Parts {
 /// Whether the broker is up.
 #[utoipa::path(get, path = "/v1/health", security(()), responses((status = OK, body = Health)))]
 async fn health() -> Json<Health> {
-    Json(Health { status: "ok".to_owned() })
+    Json(Health { status: "ok".to_owned(), vocabulary: Vocabulary::CURRENT })
 }
 
 /// This document.
@@ -71,13 +71,13 @@ async fn openapi() -> Json<utoipa::openapi::OpenApi> {
 /// What the broker is, bound to a nonce and to its TLS key. Verify it before sending anything else.
 #[utoipa::path(get, path = "/v1/attestation", security(()), params(Fresh), responses((status = OK, body = Attestation)))]
 async fn attestation(State(broker): Shared, Query(fresh): Query<Fresh>) -> Reply<Attestation> {
-    json(move || broker.attestation(fresh.nonce)).await
+    json(move || broker.attestor.attestation(fresh.nonce)).await
 }
 
 /// The ledgers that you may read. The first is the registry.
 #[utoipa::path(get, path = "/v1/ledgers", params(Paging), responses((status = OK, body = Page<LedgerId>)))]
 async fn list_ledgers(State(broker): Shared, caller: Caller, Query(paging): Query<Paging>) -> Reply<Page<LedgerId>> {
-    json(move || broker.list_ledgers(&caller, &paging)).await
+    json(move || broker.memberships.list_ledgers(&caller, &paging)).await
 }
 
 /// A ledger's latest checkpoint, and the proof that it only grew.
@@ -92,7 +92,7 @@ async fn get_ledger(
     Path(id): Path<LedgerId>,
     Query(known): Query<Known>,
 ) -> Reply<LedgerView> {
-    json(move || broker.ledger_view(&caller, id, known.since.unwrap_or(0))).await
+    json(move || broker.memberships.ledger_view(&caller, id, known.since.unwrap_or(0))).await
 }
 
 /// The proof that an entry is in a ledger.
@@ -106,13 +106,13 @@ async fn get_inclusion_proof(
     caller: Caller,
     Path((id, index)): Path<(LedgerId, u64)>,
 ) -> Reply<InclusionProof> {
-    json(move || broker.inclusion_proof(&caller, id, index)).await
+    json(move || broker.memberships.inclusion_proof(&caller, id, index)).await
 }
 
 /// A place to stage an encrypted archive.
 #[utoipa::path(post, path = "/v1/uploads", params(Parts), responses((status = OK, body = Upload)))]
 async fn create_upload(State(broker): Shared, caller: Caller, Query(wanted): Query<Parts>) -> Reply<Upload> {
-    json(move || broker.new_upload(&caller, wanted.parts.unwrap_or(1))).await
+    json(move || broker.staging.new_upload(&caller, wanted.parts.unwrap_or(1))).await
 }
 
 /// Stages an archive, once. The URL's signature stands in for a token.
@@ -128,9 +128,9 @@ async fn put_staged(
     Query(url): Query<Presigned>,
     request: Request,
 ) -> Result<StatusCode, Problem> {
-    let permit = broker.permit(Access::Put, &name, url.expires, &url.signature)?;
+    let permit = broker.staging.permit(Access::Put, &name, url.expires, &url.signature)?;
     let bytes = read_body(&broker, request, limits::ARCHIVE_BYTES).await?;
-    blocking(move || broker.put_staged(&permit, &bytes)).await.map(|()| StatusCode::NO_CONTENT)
+    blocking(move || broker.staging.put_staged(&permit, &bytes)).await.map(|()| StatusCode::NO_CONTENT)
 }
 
 /// Fetches a staged archive. The URL's signature stands in for a token.
@@ -145,7 +145,7 @@ async fn get_staged(
     Query(url): Query<Presigned>,
 ) -> Result<Response, Problem> {
     file("application/octet-stream", move || {
-        broker.get_staged(&broker.permit(Access::Get, &name, url.expires, &url.signature)?)
+        broker.staging.get_staged(&broker.staging.permit(Access::Get, &name, url.expires, &url.signature)?)
     })
     .await
 }

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::Args;
-use por_client::{KeyColumns, files};
-use por_protocol::nitro::{Measurements, Pcr};
+use por_client::data::KeyColumns;
+use por_client::files;
+use por_protocol::attestation::nitro::{Measurements, Pcr};
 use por_protocol::{Error, Kind, Result};
 
 /// `NAME=VALUE`.

@@ -4,8 +4,9 @@ use std::io::IsTerminal;
 use std::time::Duration;
 
 use indicatif::ProgressBar;
-use por_client::home::Home;
-use por_client::{Party, Workbench};
+use por_client::Party;
+use por_client::identity::home::Home;
+use por_client::witness::Workbench;
 use por_guest_exec::Compiler;
 use por_protocol::{Error, Result};
 

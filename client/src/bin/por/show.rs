@@ -2,12 +2,12 @@
 
 use std::fmt::Display;
 
-use por_broker::pipeline::Kept;
+use por_pipeline::Kept;
 use por_protocol::api::{Anomaly, AnomalyKind, AuditState, AuditView, ContractView, ExchangeView, Role, TraceRow};
+use por_protocol::attestation::deployment::{Deployment, Settings};
 use por_protocol::contract::{Check, Contract};
 use por_protocol::data::{ROW_ID, RelationSchema};
-use por_protocol::deployment::{Deployment, Settings};
-use por_protocol::whereabouts::RowId;
+use por_protocol::provenance::whereabouts::RowId;
 use por_protocol::{Result, printable};
 
 const ITEMS_SHOWN: usize = 10;

@@ -17,7 +17,7 @@ use postgres::fallible_iterator::FallibleIterator;
 use serde_json::Value;
 
 use super::{Only, Tables, Wanted, names_of};
-use crate::Dialect;
+use crate::data::Dialect;
 use catalog::{Column, sql_type};
 
 const ROWS_AT_A_TIME: usize = 50_000;

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use clap::Args;
-use por_client::{Hook, Party, Workbench};
+use por_client::Party;
+use por_client::audit::Hook;
+use por_client::witness::Workbench;
 use por_protocol::api::{AuditState, ExchangeState, Side};
 use por_protocol::{Period, Result};
 use serde_json::{Value, json};

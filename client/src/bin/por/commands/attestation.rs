@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Subcommand;
 use por_client::files;
-use por_protocol::nitro::{Document, Pcr, Root};
+use por_protocol::attestation::nitro::{Document, Pcr, Root};
 use por_protocol::{HexBytes, Kind, Result};
 use serde_json::json;
 

@@ -3,8 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Subcommand;
+use por_client::Party;
+use por_client::contract::ContractFile;
 use por_client::data::Data;
-use por_client::{ContractFile, Job, Party};
+use por_client::witness::Job;
 use por_policies::{Judge, Rules, Subject};
 use por_protocol::api::ContractView;
 use por_protocol::{ContractId, Result};
@@ -98,7 +100,7 @@ fn check(
     let packs: Vec<_> = verdict.packs.iter().map(|pack| pack.pin()).collect();
     let mut text = vec![format!("Signing is allowed by {}.", show::commas(packs.iter().map(|pin| &pin.name)))];
     if let Some(data) = &data {
-        let rules = verdict.packs.into_iter().map(Rules::new).collect::<Result<_>>()?;
+        let rules = verdict.packs.into_iter().map(Rules::open).collect::<Result<_>>()?;
         let fetch_plugin = &|digest| file.plugin(digest).or_else(|_| party.component(digest));
         let job = Job {
             judge: Judge::new(Subject::new(file.terms.clone(), verdict.parties), rules),

@@ -7,9 +7,14 @@ use std::sync::Arc;
 
 use por_broker::platform::Platform;
 use por_broker::{Broker, Config, http};
+use por_client::audit::Answered;
+use por_client::contract::ContractFile;
 use por_client::data::Data;
-use por_client::home::Home;
-use por_client::{Answered, ContractFile, Entry, KeyColumns, Party, Trust, Workbench, files};
+use por_client::data::KeyColumns;
+use por_client::identity::Trust;
+use por_client::identity::home::Home;
+use por_client::witness::Workbench;
+use por_client::{Entry, Party, files};
 use por_guest_exec::QUERY_ENGINE;
 use por_protocol::api::{AuditState, Direction, Side, TraceRequest};
 use por_protocol::{Error, ExchangeId, Kind, Result};

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use por_client::contract::Draft;
 use por_client::data::Data;
-use por_client::home::Home;
-use por_client::{Draft, files};
+use por_client::files;
+use por_client::identity::home::Home;
 use por_protocol::contract::Terms;
 use por_protocol::{Kind, PartyName, Result};
 use serde_json::json;

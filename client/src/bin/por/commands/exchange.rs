@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, Subcommand};
 use por_client::Party;
 use por_client::data::Data;
-use por_client::standards::openlineage;
+use por_client::evidence::standards::openlineage;
 use por_protocol::Result;
 use por_protocol::api::ExchangeView;
 
@@ -95,6 +95,7 @@ impl Share {
         let text =
             format!("{}\n{kept}The witness is saved in {}.", show::exchange(&shared.exchange), shared.saved.display());
         Report::new(&shared.exchange, text)?
+            .with("notes", &engine_notes(&party, &shared.exchange)?)?
             .with("witness", &shared.kept)?
             .with("saved", &shared.saved.to_string_lossy())
     }
@@ -104,6 +105,7 @@ impl Receive {
     pub fn run(self, context: &Context) -> Result<Report> {
         let (party, bench) = (context.party()?, context.bench()?);
         let id = party.exchange_id(&self.exchange)?;
+        let notes = engine_notes(&party, &party.exchange(id)?)?;
         if let Some(folder) = self.out {
             let (exchange, results) = party.receive_to(&bench, id, &folder)?;
             let written = results.schemas().into_iter().map(|schema| format!("  {}", show::relation(&schema)));
@@ -111,7 +113,8 @@ impl Receive {
             return Report::new(
                 &exchange,
                 format!("Verified, and wrote to {}:\n{}\n{next}", folder.display(), show::lines(written)),
-            );
+            )?
+            .with("notes", &notes);
         }
         let (exchange, stored) =
             party.receive_into(&bench, id, &self.into.unwrap_or_default(), &self.keys.columns()?)?;
@@ -129,7 +132,7 @@ impl Receive {
         } else {
             lines.collect()
         };
-        Report::new(&exchange, done + &show::exchange(&exchange))?.with("stored", &stored)
+        Report::new(&exchange, done + &show::exchange(&exchange))?.with("stored", &stored)?.with("notes", &notes)
     }
 }
 
@@ -160,6 +163,18 @@ impl Command {
             Self::Destroy { id } => report(&party.destroy(party.exchange_id(&id)?)?),
         }
     }
+}
+
+/// Says on standard error, and returns for the JSON, that a contract has moved to another engine.
+fn engine_notes(party: &Party, exchange: &ExchangeView) -> Result<Vec<String>> {
+    let note = party.engine_change(exchange)?.map(|[before, now]| {
+format!(
+"the broker's engine has changed since this contract's last exchange, from {} to {}; the same query may give other values or types",
+before.short(),
+now.short()
+)
+});
+    Ok(note.into_iter().inspect(|note| eprintln!("note: {note}")).collect())
 }
 
 pub fn report(exchange: &ExchangeView) -> Result<Report> {

@@ -5,11 +5,12 @@ use std::path::PathBuf;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use clap::{Args, Subcommand};
-use por_client::home::Home;
-use por_client::{Entry, Party, Trust, aws, files};
+use por_client::identity::home::Home;
+use por_client::identity::{Trust, aws};
+use por_client::{Entry, Party, files};
 use por_protocol::api::PartyView;
-use por_protocol::documents::TYPES;
-use por_protocol::jws::Jws;
+use por_protocol::api::documents::TYPES;
+use por_protocol::crypto::jws::Jws;
 use por_protocol::{Error, Kind, PartyName, Result, did_you_mean};
 use serde_json::json;
 

@@ -5,8 +5,10 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand, ValueEnum};
+use por_client::contract::ContractFile;
 use por_client::data::Data;
-use por_client::{ContractFile, Job, files};
+use por_client::files;
+use por_client::witness::Job;
 use por_protocol::contract::Check;
 use por_protocol::{Digest, Error, Kind, Result};
 use serde_json::json;

@@ -4,11 +4,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use clap::Subcommand;
-use por_client::home::Home;
+use por_client::identity::home::Home;
 use por_client::{Party, files};
 use por_policies::{Rules, baseline, pack_from_files, run_tests, shipped};
 use por_protocol::api::{MandateView, PackView};
-use por_protocol::pack::Pack;
+use por_protocol::contract::pack::Pack;
 use por_protocol::{Error, Kind, PartyName, Result, did_you_mean};
 use serde_json::json;
 

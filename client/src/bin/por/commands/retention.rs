@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use por_client::Party;
+use por_client::audit::{Migration, SelfCheck};
 use por_client::data::Data;
-use por_client::{Migration, Party, SelfCheck};
 use por_protocol::api::{ContractState, ExchangeState};
 use por_protocol::contract::ColumnName;
 use por_protocol::{ExchangeId, Result};

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use por_client::Party;
 use por_client::data::Data;
-use por_client::standards::prov;
+use por_client::evidence::standards::prov;
 use por_protocol::api::{self, Direction, Hold, HoldsRequest, TraceRequest};
 use por_protocol::contract::ColumnName;
 use por_protocol::{PartyName, Result};

@@ -6,11 +6,11 @@ use clap::{Args, Subcommand};
 use por_broker::ledger;
 use por_broker::platform::{KeyWrapper, LocalKey};
 use por_broker::store::FolderStore;
-use por_client::bundle::Bundle;
 use por_client::data::Data;
+use por_client::evidence::bundle::Bundle;
 use por_client::files;
-use por_client::home::Home;
-use por_protocol::nitro::Root;
+use por_client::identity::home::Home;
+use por_protocol::attestation::nitro::Root;
 use por_protocol::{Error, LedgerId, Result};
 use serde_json::json;
 

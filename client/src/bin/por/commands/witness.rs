@@ -4,9 +4,13 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
+use por_client::contract::ContractFile;
 use por_client::data::Data;
-use por_client::standards::prov;
-use por_client::{ContractFile, Dialect, Job, files, write_edges};
+use por_client::data::Dialect;
+use por_client::evidence::standards::prov;
+use por_client::evidence::write_edges;
+use por_client::files;
+use por_client::witness::Job;
 use por_protocol::contract::Terms;
 use por_protocol::{Error, Result};
 use serde_json::json;

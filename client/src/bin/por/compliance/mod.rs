@@ -6,10 +6,10 @@ mod html;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use por_client::home::Membership;
+use por_client::identity::home::Membership;
 use por_client::{Party, files};
+use por_protocol::api::receipt::Receipt;
 use por_protocol::api::{AuditView, ContractView, ExchangeView};
-use por_protocol::receipt::Receipt;
 use por_protocol::{Result, Timestamp};
 use serde::Serialize;
 

@@ -7,7 +7,7 @@ use axum::routing::{get, post};
 use axum::{Json, Router};
 use por_broker::http::{Problem, blocking};
 use por_client::Party;
-use por_client::home::Home;
+use por_client::identity::home::Home;
 use por_protocol::api::{Role, Side, TraceRequest, TraceRow};
 use por_protocol::contract::Contract;
 use por_protocol::{ContractId, ExchangeId, PartyName, Result};

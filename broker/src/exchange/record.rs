@@ -1,0 +1,132 @@
+//! What a ledger holds of exchanges. These are a stored format: a field may be added with a
+//! default, but none may change its meaning.
+//!
+//! Records hold ids, times and counts. What could tell of the data is in objects under the exchange's own key.
+
+use por_protocol::api::{ExchangeState, Side};
+
+use por_protocol::api::receipt::Salts;
+use por_protocol::contract::pack::PackPin;
+use por_protocol::crypto::jws::Jws;
+use por_protocol::data::RelationSchema;
+use por_protocol::provenance::whereabouts::Layout;
+use por_protocol::{AuditId, ContractId, Digest, ExchangeId, PartyName, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use crate::ledger::sortable;
+
+pub const EXCHANGES: &str = "exchange/";
+/// Exchanges, by when their next scheduled audit is due.
+pub const DUE: &str = "due/";
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ExchangeRecord {
+    pub id: ExchangeId,
+    pub contract: ContractId,
+    /// In milliseconds, which order the hops of a trace.
+    pub published: i64,
+    pub retain_until: Timestamp,
+    /// They go on governing its audits and traces.
+    pub policies: Vec<PackPin>,
+    /// When the destination first fetched the result.
+    pub fetched: Option<Timestamp>,
+    pub finalized: bool,
+    pub destroyed: bool,
+    pub held_by: Vec<PartyName>,
+    pub hold_changes: u32,
+    pub sides: PerSide<SideRecord>,
+    /// The object that holds its [`Details`].
+    pub details: Digest,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct SideRecord {
+    /// How many have been opened, which is how many challenges are burnt.
+    pub audits: u32,
+    pub challenges: u32,
+    pub rekeys: u32,
+    pub next_audit: Option<Timestamp>,
+    /// The deadline of the latest audit.
+    pub last_deadline: Option<Timestamp>,
+    /// The number and time of the first rejected audit.
+    pub rejected: Option<(u32, Timestamp)>,
+    /// The number and deadline of each audit without an answer, since the last that was accepted.
+    pub awaited: Vec<(u32, Timestamp)>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Details {
+    pub request: Jws,
+    pub receipt: Jws,
+    pub final_receipt: Option<Jws>,
+    pub mapping: Option<Jws>,
+    pub salts: Salts,
+    pub results: Vec<RelationSchema>,
+    /// The name of the staged result, and the age identity that opens it.
+    pub staged: (String, String),
+    pub provenance: Digest,
+    /// The witness's row ids as they were at sharing.
+    pub original_ids: Digest,
+    pub sides: PerSide<SideDetails>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SideDetails {
+    pub keeps: Vec<RelationSchema>,
+    /// One object for each batch, all of the contract's size.
+    pub challenges: Vec<Digest>,
+    pub whereabouts: Option<Digest>,
+    pub layout: Layout,
+    /// The latest rekey.
+    pub rekey: Option<Jws>,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct PerSide<T> {
+    pub sender: T,
+    pub destination: T,
+}
+
+impl<T> PerSide<T> {
+    pub fn of(&self, side: Side) -> &T {
+        if side == Side::Sender { &self.sender } else { &self.destination }
+    }
+
+    pub fn of_mut(&mut self, side: Side) -> &mut T {
+        if side == Side::Sender { &mut self.sender } else { &mut self.destination }
+    }
+}
+
+impl ExchangeRecord {
+    pub fn published(&self) -> Timestamp {
+        Timestamp(self.published.div_euclid(1000))
+    }
+
+    pub fn state(&self, now: Timestamp) -> ExchangeState {
+        match self {
+            Self { destroyed: true, .. } => ExchangeState::Destroyed,
+            _ if now >= self.retain_until && self.held_by.is_empty() => ExchangeState::Expired,
+            Self { finalized: true, .. } => ExchangeState::Finalized,
+            _ => ExchangeState::Published,
+        }
+    }
+
+    pub fn is_binding(&self, now: Timestamp) -> bool {
+        matches!(self.state(now), ExchangeState::Published | ExchangeState::Finalized)
+    }
+
+    /// A legal hold keeps the schedule going.
+    pub fn schedule_end(&self) -> Timestamp {
+        if self.held_by.is_empty() { self.retain_until } else { Timestamp(i64::MAX) }
+    }
+
+    /// Its key under [`DUE`]. A side with no challenge waits for a refill instead.
+    pub fn due_key(&self) -> Option<String> {
+        let sides = Side::BOTH.into_iter().map(|side| self.sides.of(side)).filter(|side| side.audits < side.challenges);
+        Some(format!("{DUE}{}/{}", sortable(sides.filter_map(|side| side.next_audit).min()?), self.id))
+    }
+}
+
+pub fn audit_id(exchange: &ExchangeId, side: Side, number: u32) -> AuditId {
+    AuditId(Digest::of(format!("por-audit-1\n{exchange}\n{side}\n{number}")).0)
+}

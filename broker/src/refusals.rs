@@ -1,0 +1,27 @@
+//! Refusals that every subject words alike.
+
+use por_protocol::{Error, Kind, Result};
+
+/// The same for what does not exist and for what the caller may not see.
+pub fn not_found(what: &str, id: impl std::fmt::Display) -> Error {
+    Kind::NotFound
+        .because(format!("there is no {what} `{id}`"))
+        .help("check the id; you see only what you have a part in")
+}
+
+/// A signed document must be about what the route names.
+pub fn same_subject<T: PartialEq>(signed: T, named: T, what: &str) -> Result<()> {
+    (signed == named)
+        .then_some(())
+        .ok_or_else(|| Error::invalid(format!("the signed document is about another {what}")))
+}
+
+pub fn replaced_key() -> Error {
+    unauthenticated("the token's key has been replaced").help("sign with the party's current key")
+}
+
+pub fn unauthenticated(why: &str) -> Error {
+    Kind::Unauthenticated
+        .because(why)
+        .help("send `Authorization: Bearer` and a token from `por token`, and check your clock")
+}

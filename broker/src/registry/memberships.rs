@@ -1,0 +1,142 @@
+//! Which ledgers there are, who may read them, and their checkpoints and proofs.
+//!
+//! A caller's look-ups go only to the ledgers that it has a contract in, so it cannot learn of others.
+
+use std::sync::Arc;
+
+use por_protocol::api::{LedgerView, Page, Paging};
+use por_protocol::contract::Terms;
+use por_protocol::crypto::proofs::InclusionProof;
+use por_protocol::{LedgerId, Result};
+use serde::de::DeserializeOwned;
+
+use super::caller::Caller;
+use super::parties::Parties;
+use crate::identity::Identity;
+use crate::ledger::{Ledger, Shelf, Snapshot};
+use crate::paging::page;
+use crate::refusals::not_found;
+use crate::refusals::replaced_key;
+
+/// In the registry: every pair's ledger, and each party's.
+const LEDGERS: &str = "ledger/";
+const MEMBERSHIPS: &str = "member/";
+
+pub struct Memberships {
+    pub shelf: Arc<Shelf>,
+    pub identity: Arc<Identity>,
+    pub parties: Arc<Parties>,
+}
+
+impl Memberships {
+    /// The latest checkpoint, with the proof that it extends the one of size `since`.
+    pub fn ledger_view(&self, caller: &Caller, id: LedgerId, since: u64) -> Result<LedgerView> {
+        let state = self.readable(caller, id)?;
+        Ok(LedgerView {
+            id,
+            checkpoint: state.checkpoint().sign(&self.identity.signing_key)?,
+            proof: state.consistency_proof(since)?,
+        })
+    }
+
+    pub fn list_ledgers(&self, caller: &Caller, paging: &Paging) -> Result<Page<LedgerId>> {
+        let ids = [LedgerId::REGISTRY].into_iter().chain(self.ledgers_of(caller)?.into_iter().map(|ledger| ledger.id));
+        page(
+            ids.map(|id| (id.to_string(), id)).filter(|(cursor, _)| Some(cursor) > paging.after.as_ref()).map(Ok),
+            paging,
+        )
+    }
+
+    pub fn inclusion_proof(&self, caller: &Caller, id: LedgerId, index: u64) -> Result<InclusionProof> {
+        let state = self.readable(caller, id)?;
+        if index >= state.size() {
+            return Err(not_found("entry", index));
+        }
+        let (leaf, hashes) = state.inclusion_proof(index)?;
+        Ok(InclusionProof { leaf, hashes, checkpoint: state.checkpoint().sign(&self.identity.signing_key)? })
+    }
+
+    /// A pair's ledger, for a caller whose key is current in a registry that is at least as new.
+    pub fn state_for(&self, caller: &Caller, ledger: &Arc<Ledger>) -> Result<Snapshot> {
+        let state = ledger.snapshot()?;
+        let is_current = self.parties.party_in(&self.shelf.registry_as_of(&state)?, &caller.name)?.key == caller.key;
+        is_current.then_some(state).ok_or_else(replaced_key)
+    }
+
+    /// The ledger of a contract's two parties. Its id is keyed, so that the store does not show who they are.
+    pub fn enrol(&self, terms: &Terms) -> Result<LedgerId> {
+        let (a, b) = (&terms.sender, &terms.destination);
+        let id = LedgerId(self.identity.root_key.derive("ledger id", format!("{}/{}", a.min(b), a.max(b))));
+        let keys = terms
+            .members()
+            .into_iter()
+            .map(|party| format!("{MEMBERSHIPS}{party}/{id}"))
+            .chain([format!("{LEDGERS}{id}")]);
+        let keys: Vec<_> = keys.collect();
+        self.shelf.commit(LedgerId::REGISTRY, "a ledger gained members", |entry| {
+            for key in &keys {
+                if entry.get::<LedgerId>(key)?.is_none() {
+                    entry.put(key, &id)?;
+                }
+            }
+            Ok(id)
+        })
+    }
+
+    pub fn all_ledgers(&self) -> Result<Vec<LedgerId>> {
+        self.shelf.registry()?.all(LEDGERS)
+    }
+
+    pub fn ledgers_of(&self, caller: &Caller) -> Result<Vec<Arc<Ledger>>> {
+        Ok(self
+            .shelf
+            .registry()?
+            .all(&format!("{MEMBERSHIPS}{}/", caller.name))?
+            .into_iter()
+            .map(|id| self.shelf.ledger(id))
+            .collect())
+    }
+
+    /// A record from any of the caller's ledgers. The caller may still be no member of its contract.
+    pub fn locate<T: DeserializeOwned>(&self, caller: &Caller, key: &str) -> Result<Option<(Snapshot, T)>> {
+        for ledger in self.ledgers_of(caller)? {
+            let state = self.state_for(caller, &ledger)?;
+            if let Some(record) = state.get(key)? {
+                return Ok(Some((state, record)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A page of what `show` makes of the records beneath `prefix`, from `start` on, in all the caller's ledgers.
+    pub fn page_of<R: DeserializeOwned, V>(
+        &self,
+        caller: &Caller,
+        (prefix, start): (&str, &str),
+        paging: &Paging,
+        show: impl Fn(&Snapshot, R) -> Result<Option<V>>,
+    ) -> Result<Page<V>> {
+        let (after_ledger, after_key) =
+            paging.after.as_deref().and_then(|after| after.split_once('/')).unwrap_or_default();
+        let ledgers = self.ledgers_of(caller)?.into_iter().filter(|ledger| *ledger.id.to_string() >= *after_ledger);
+        let states = ledgers.map(|ledger| self.state_for(caller, &ledger)).collect::<Result<Vec<_>>>()?;
+        let show = &show;
+        let items = states.iter().flat_map(|state| {
+            let after = if state.ledger.id.to_string() == after_ledger { after_key.max(start) } else { start };
+            let item = move |(key, record): (String, R)| {
+                Ok(show(state, record)?.map(|view| (format!("{}/{key}", state.ledger.id), view)))
+            };
+            state.scan(prefix, after).filter_map(move |found| found.and_then(item).transpose())
+        });
+        page(items, paging)
+    }
+
+    fn readable(&self, caller: &Caller, id: LedgerId) -> Result<Snapshot> {
+        if id != LedgerId::REGISTRY
+            && self.shelf.registry()?.get::<LedgerId>(&format!("{MEMBERSHIPS}{}/{id}", caller.name))?.is_none()
+        {
+            return Err(not_found("ledger", id));
+        }
+        self.shelf.ledger(id).snapshot()
+    }
+}

@@ -1,0 +1,16 @@
+//! Who and what the broker knows: parties, packs, mandates, components, and who may read which ledger.
+
+mod attestation;
+mod caller;
+mod components;
+mod joining;
+mod memberships;
+mod packs;
+mod parties;
+
+pub use attestation::Attestor;
+pub use caller::Caller;
+pub use components::Components;
+pub use memberships::Memberships;
+pub use packs::Packs;
+pub use parties::Parties;

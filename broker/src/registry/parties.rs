@@ -1,0 +1,182 @@
+//! Parties: tokens, keys and attributes.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use por_protocol::api::documents::{Attributes, Token};
+use por_protocol::api::{Page, Paging, PartyView, SignedRotation, Vocabulary};
+use por_protocol::crypto::jws::Jws;
+use por_protocol::limits::{self, TOKEN_SECONDS};
+use por_protocol::{Error, Kind, LedgerId, PartyName, PublicKey, Result, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use super::attestation::has_settings_among;
+use super::caller::Caller;
+use crate::config::Config;
+use crate::identity::Identity;
+use crate::ledger::{Shelf, Snapshot};
+use crate::paging::page;
+use crate::platform::{Clock, Enclave};
+use crate::rate::Rates;
+use crate::refusals::{replaced_key, unauthenticated};
+
+pub const PARTIES: &str = "party/";
+/// Every key that any party has had.
+pub const KEYS: &str = "key/";
+/// Allows for a client's clock being ahead.
+const CLOCK_SKEW: i64 = 300;
+
+#[derive(Serialize, Deserialize)]
+pub struct PartyRecord {
+    pub name: PartyName,
+    pub key: PublicKey,
+    pub former_keys: Vec<PublicKey>,
+    pub rotations: Vec<SignedRotation>,
+    pub attributes: BTreeMap<String, String>,
+    /// The AWS account and ARN with which it joined.
+    #[serde(default)]
+    pub aws: Option<(String, String)>,
+}
+
+pub struct Parties {
+    pub shelf: Arc<Shelf>,
+    pub identity: Arc<Identity>,
+    pub clock: Arc<dyn Clock>,
+    pub config: Config,
+    pub enclave: Option<Arc<dyn Enclave>>,
+    pub rates: Rates,
+}
+
+impl Parties {
+    /// The key that signed a valid token, which need not be any party's yet.
+    pub fn token_key(&self, token: &Jws) -> Result<PublicKey> {
+        let claims = token.peek::<Token>().and_then(|claims| token.verify::<Token>(&claims.iss));
+        let claims = claims.map_err(|error| unauthenticated(&error.message))?;
+        if claims.aud != self.identity.receipt_key() {
+            return Err(unauthenticated("the token is for another broker"));
+        }
+        if !has_settings_among(self.enclave.as_deref(), &claims.settings)? {
+            return Err(unauthenticated("this enclave has other settings than those that you accepted")
+                .help("run `por join` again, which shows them"));
+        }
+        self.check_fresh(Timestamp(claims.exp), "token")
+            .map(|()| claims.iss)
+            .map_err(|error| unauthenticated(&error.message))
+    }
+
+    pub fn authenticate(&self, token: &Jws) -> Result<Caller> {
+        let (key, registry) = (self.token_key(token)?, self.shelf.registry()?);
+        let name = registry
+            .get(&format!("{KEYS}{key}"))?
+            .ok_or_else(|| unauthenticated("no party has the token's key").help("run `por join`"))?;
+        match self.party_in(&registry, &name)? {
+            party if party.key == key => self.rates.take(name.as_str(), 1).map(|()| Caller {
+                name,
+                key,
+                regulator: party.regulator,
+                vocabulary: Vocabulary::CURRENT,
+            }),
+            _ => Err(replaced_key()),
+        }
+    }
+
+    pub fn party(&self, name: &PartyName) -> Result<PartyView> {
+        self.party_in(&self.shelf.registry()?, name)
+    }
+
+    pub fn list_parties(&self, paging: &Paging) -> Result<Page<PartyView>> {
+        let registry = self.shelf.registry()?;
+        let records = registry.scan(PARTIES, paging.after.as_deref().unwrap_or_default());
+        page(records.map(|found| found.map(|(name, record)| (name, self.view_of(record)))), paging)
+    }
+
+    pub fn rotate_key(&self, caller: &Caller, signed: &SignedRotation) -> Result<PartyView> {
+        let rotation = signed.verify()?;
+        self.check_addressed(&rotation.broker)?;
+        self.shelf.commit(LedgerId::REGISTRY, "a party replaced its key", |entry| {
+            let mut record = record(entry, &caller.name)?;
+            if (&rotation.party, rotation.old) != (&record.name, record.key) {
+                return Err(Kind::Forbidden.because("the rotation does not start from your current key"));
+            }
+            if entry.get::<PartyName>(&format!("{KEYS}{}", rotation.new))?.is_some()
+                || self.config.regulators.contains(&rotation.new)
+            {
+                return Err(Kind::Conflict.because("the new key is or has been in use").help("make a fresh one"));
+            }
+            record.former_keys.push(std::mem::replace(&mut record.key, rotation.new));
+            record.rotations.push(signed.clone());
+            entry.put(&format!("{KEYS}{}", rotation.new), &record.name)?;
+            entry.put(&format!("{PARTIES}{}", record.name), &record)?;
+            Ok(self.view_of(record))
+        })
+    }
+
+    pub fn set_attributes(&self, caller: &Caller, name: &PartyName, signed: &Jws) -> Result<PartyView> {
+        caller.must_regulate("set attributes")?;
+        let change: Attributes = caller.signed(signed)?;
+        self.check_addressed(&change.broker)?;
+        self.check_fresh(change.expires, "document")?;
+        if change.party != *name || *name == caller.name {
+            return Err(Kind::Forbidden.because("the attributes must be signed for this party, by another one"));
+        }
+        self.shelf.commit(LedgerId::REGISTRY, &format!("attributes were set: {signed}"), |entry| {
+            let mut record = record(entry, name)?;
+            record.attributes.extend(change.attributes.clone());
+            let size = record.attributes.iter().map(|(key, value)| key.len() + value.len()).sum();
+            limits::at_most(size, limits::ATTRIBUTE_BYTES, "bytes of attributes for a party")?;
+            entry.put(&format!("{PARTIES}{name}"), &record)?;
+            Ok(self.view_of(record))
+        })
+    }
+
+    pub fn party_in(&self, registry: &Snapshot, name: &PartyName) -> Result<PartyView> {
+        record(registry, name).map(|record| self.view_of(record))
+    }
+
+    pub fn check_addressed(&self, broker: &PublicKey) -> Result<()> {
+        let refusal = || {
+            Error::invalid("the document is for another broker")
+                .help(format!("set `broker` to {}", self.identity.receipt_key()))
+        };
+        (*broker == self.identity.receipt_key()).then_some(()).ok_or_else(refusal)
+    }
+
+    pub fn check_fresh(&self, expires: Timestamp, what: &str) -> Result<()> {
+        match expires.0.saturating_sub(self.clock.now().0) {
+            ..0 => Err(Error::invalid(format!("the {what} has expired")).help("sign a new one, and check your clock")),
+            ahead if ahead > TOKEN_SECONDS + CLOCK_SKEW => {
+                Err(Error::invalid(format!("the {what} lasts more than an hour")).help("let it expire sooner"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn view_of(&self, record: PartyRecord) -> PartyView {
+        let mut attributes = self.config.attributes.get(&record.name).cloned().unwrap_or_default();
+        attributes.extend(record.attributes);
+        // Only STS speaks to these.
+        let (account, arn) = record.aws.unwrap_or_default();
+        attributes.extend([("aws-account".to_owned(), account), ("aws-arn".to_owned(), arn)]);
+        attributes.retain(|_, value| !value.is_empty());
+        let regulator = record.former_keys.iter().chain([&record.key]).any(|key| self.config.regulators.contains(key));
+        PartyView {
+            name: record.name,
+            key: record.key,
+            fingerprint: record.key.fingerprint(),
+            regulator,
+            attributes,
+            rotations: record.rotations,
+        }
+    }
+}
+
+fn record(registry: &Snapshot, name: &PartyName) -> Result<PartyRecord> {
+    let unknown = || {
+        let known = registry.scan::<PartyRecord>(PARTIES, "").take(limits::PAGE_ITEMS).flatten().map(|(name, _)| name);
+        let nearest = por_protocol::nearest(name.as_str(), known).map(|other| format!("did you mean `{other}`? "));
+        Kind::NotFound
+            .because(format!("no party called `{name}` has joined"))
+            .help(format!("{}`por party list` shows who has", nearest.unwrap_or_default()))
+    };
+    registry.get(&format!("{PARTIES}{name}"))?.ok_or_else(unknown)
+}

@@ -1,0 +1,191 @@
+//! Calls to one broker, over a pinned channel.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use por_pipeline::machine::{Clock, random};
+use por_protocol::api::documents::{BrokerStatement, Token};
+use por_protocol::api::{Attestation, Page, SIGNATURE_HEADER, Signed, Vocabulary};
+use por_protocol::crypto::jws::{Document, Jws};
+use por_protocol::limits::PAGE_ITEMS;
+use por_protocol::{Digest, Error, Kind, Nonce, PublicKey, Result, SigningKey, Timestamp};
+use reqwest::blocking::{Client, RequestBuilder};
+use reqwest::{Method, Url};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::calls;
+use super::calls::client;
+use crate::identity::home::Membership;
+use crate::tls;
+
+const TOKEN_SECONDS: i64 = 900;
+
+pub struct Connection {
+    http: Client,
+    url: Url,
+    clock: Arc<dyn Clock>,
+    /// The digests of the enclave's settings that were accepted.
+    settings: Vec<Digest>,
+    pub broker: PublicKey,
+    pub key: SigningKey,
+}
+
+impl Connection {
+    pub fn new(membership: &Membership, key: SigningKey, clock: Arc<dyn Clock>) -> Result<Self> {
+        Ok(Self {
+            http: client(tls::pinned_to(Some(membership.tls_key))?.0)?,
+            url: parse_url(&membership.url)?,
+            settings: membership.enclave.iter().flat_map(|own| &own.deployment.digests).copied().collect(),
+            broker: membership.receipt_key,
+            key,
+            clock,
+        })
+    }
+
+    /// First contact. The statement is the signed one, is fresh, and is about the key of this very connection.
+    pub fn meet(url: &str) -> Result<Attestation> {
+        let ((config, pin), nonce) = (tls::pinned_to(None)?, Nonce(random()?));
+        let address = parse_url(url)?.join(&format!("/v1/attestation?nonce={nonce}")).map_err(Error::internal)?;
+        let attestation: Attestation = decode(&fetch(client(config)?.get(address))?)?;
+        let statement: BrokerStatement = attestation.jws.verify(&attestation.statement.receipt_key)?;
+        if statement.receipt_key != attestation.statement.receipt_key
+            || statement.nonce != Some(nonce)
+            || Some(&statement.tls_key) != pin.key.get()
+        {
+            return Err(Kind::Integrity
+                .because("the broker's statement is not about this connection")
+                .help("something between you and the broker is ending TLS"));
+        }
+        Ok(Attestation { statement, ..attestation })
+    }
+
+    /// When a token or a request that is signed now expires.
+    pub fn soon(&self) -> Timestamp {
+        self.clock.now().plus_seconds(TOKEN_SECONDS)
+    }
+
+    pub fn token(&self) -> Result<Jws> {
+        self.sign(&Token {
+            iss: self.key.public(),
+            aud: self.broker,
+            exp: self.soon().0,
+            settings: self.settings.clone(),
+        })
+    }
+
+    pub fn sign(&self, document: &impl Document) -> Result<Jws> {
+        Jws::sign(document, &self.key)
+    }
+
+    pub fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
+        decode(&self.get_bytes(path)?)
+    }
+
+    pub fn get_bytes(&self, path: &str) -> Result<Bytes> {
+        fetch(self.request(Method::GET, path)?)
+    }
+
+    pub fn post<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize) -> Result<T> {
+        decode(&send(self.request(Method::POST, path)?.json(body))?)
+    }
+
+    pub fn post_signed<T: DeserializeOwned>(&self, path: &str, document: &impl Document) -> Result<T> {
+        self.post(path, &Signed { jws: self.sign(document)? })
+    }
+
+    pub fn put_signed<T: DeserializeOwned>(&self, path: &str, document: &impl Document) -> Result<T> {
+        decode(&send(self.request(Method::PUT, path)?.json(&Signed { jws: self.sign(document)? }))?)
+    }
+
+    /// Sends a file as the body, and perhaps a signed document beside it.
+    pub fn send_file<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &str,
+        signature: Option<&Jws>,
+        file: Vec<u8>,
+    ) -> Result<T> {
+        let request = self.request(method, path)?.header("content-type", "application/octet-stream").body(file);
+        decode(&send(
+            signature.into_iter().fold(request, |request, signed| request.header(SIGNATURE_HEADER, &signed.0)),
+        )?)
+    }
+
+    /// Every page of a list. With a body, the list is a POST.
+    pub fn list<T: DeserializeOwned>(&self, path: &str, body: Option<&serde_json::Value>) -> Result<Vec<T>> {
+        self.pages(path, body, PAGE_ITEMS, |page: Page<T>| (page.items, page.next))
+    }
+
+    pub fn pages<P: DeserializeOwned, T>(
+        &self,
+        path: &str,
+        body: Option<&serde_json::Value>,
+        page_size: usize,
+        open: impl Fn(P) -> (Vec<T>, Option<String>),
+    ) -> Result<Vec<T>> {
+        let (mut all, mut after) = (Vec::new(), None::<String>);
+        loop {
+            let request = body.map_or_else(
+                || self.request(Method::GET, path),
+                |body| Ok(self.request(Method::POST, path)?.json(body)),
+            )?;
+            let (items, next) =
+                open(decode(&fetch(request.query(&[("limit", Some(page_size.to_string())), ("after", after)]))?)?);
+            all.extend(items);
+            match next {
+                Some(next) => after = Some(next),
+                None => return Ok(all),
+            }
+        }
+    }
+
+    pub(crate) fn without_token(&self, method: Method, path: &str) -> Result<RequestBuilder> {
+        Ok(self.http.request(method, self.url.join(path).map_err(Error::internal)?))
+    }
+
+    fn request(&self, method: Method, path: &str) -> Result<RequestBuilder> {
+        Ok(self
+            .without_token(method, path)?
+            .header(Vocabulary::HEADER, Vocabulary::CURRENT.0)
+            .bearer_auth(self.token()?))
+    }
+}
+
+/// A user's text as one segment of a path.
+pub(crate) fn segment(text: &str) -> String {
+    text.bytes()
+        .map(|byte| {
+            if byte.is_ascii_alphanumeric() || b"-_".contains(&byte) {
+                char::from(byte).to_string()
+            } else {
+                format!("%{byte:02X}")
+            }
+        })
+        .collect()
+}
+
+fn parse_url(url: &str) -> Result<Url> {
+    let refusal = || {
+        Kind::Usage
+            .because(format!("`{url}` is not a broker's address"))
+            .help("give the `https://` URL that `por serve` prints")
+    };
+    Url::parse(url).ok().filter(|url| url.scheme() == "https").ok_or_else(refusal)
+}
+
+fn send(request: RequestBuilder) -> Result<Bytes> {
+    calls::success(calls::answer(request, false)?)
+}
+
+fn fetch(request: RequestBuilder) -> Result<Bytes> {
+    calls::success(calls::answer(request, true)?)
+}
+
+fn decode<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
+    serde_json::from_slice(body).map_err(|error| {
+        Kind::Unavailable
+            .because(format!("the broker's answer is not understood: {error}"))
+            .help("check the URL, or upgrade `por`")
+    })
+}

@@ -1,0 +1,11 @@
+//! The way to one broker: pinned calls, staged archives, and the checkpoints that catch a rollback.
+
+mod api;
+mod calls;
+mod checkpoints;
+mod staging;
+
+pub use api::Connection;
+pub(crate) use api::segment;
+pub(crate) use checkpoints::Ledgers;
+pub(crate) use staging::Staging;

@@ -1,0 +1,52 @@
+//! A contract as its proposer has it: a TOML file, and the plugins beside it.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use por_protocol::contract::{Check, Terms};
+use por_protocol::{Digest, Error, Result};
+
+use crate::files;
+
+/// Terms from a TOML file, with the plugins beside it pinned by their digests.
+pub struct ContractFile {
+    pub terms: Terms,
+    pub plugins: BTreeMap<Digest, Vec<u8>>,
+}
+
+impl ContractFile {
+    pub fn read(path: &Path) -> Result<Self> {
+        let mut terms = Self::terms(path)?;
+        let checks = terms.check.iter_mut().filter_map(|check| match check {
+            Check::Plugin { file, digest, .. } => Some((file, digest)),
+            _ => None,
+        });
+        let mut plugins = BTreeMap::new();
+        for (file, pinned) in
+            checks.chain(terms.audit.verifier.iter_mut().map(|plugin| (&mut plugin.file, &mut plugin.digest)))
+        {
+            let Some(file) = file else { continue };
+            let bytes = files::read(&path.with_file_name(&*file))?;
+            let digest = Digest::of(&bytes);
+            if pinned.replace(digest).is_some_and(|stated| stated != digest) {
+                return Err(Error::invalid(format!("`{file}` does not have the digest that the contract states"))
+                    .help(format!("it has {digest}")));
+            }
+            // The other party has no use for this machine's folders.
+            *file = file.rsplit('/').next().unwrap_or_default().to_owned();
+            plugins.insert(digest, bytes);
+        }
+        Ok(Self { terms, plugins })
+    }
+
+    /// Without reading any plugin.
+    pub fn terms(path: &Path) -> Result<Terms> {
+        Terms::from_toml(&files::read_text(path)?).map_err(|error| error.within(format!("`{}`", path.display())))
+    }
+
+    pub fn plugin(&self, digest: Digest) -> Result<Vec<u8>> {
+        self.plugins.get(&digest).cloned().ok_or_else(|| {
+            Error::invalid(format!("the plugin {digest} is not at hand")).help("name its `file` in the contract")
+        })
+    }
+}

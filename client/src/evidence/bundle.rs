@@ -1,0 +1,127 @@
+//! A receipt, with all that it takes to verify it when the broker is gone.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use bytes::Bytes;
+use por_protocol::api::documents::BrokerStatement;
+use por_protocol::api::receipt::{RECEIPT_VERSION, Receipt, Salts};
+use por_protocol::api::{Attestation, PartyView};
+use por_protocol::attestation::nitro::{Document, Measurements, Root};
+use por_protocol::contract::Proposal;
+use por_protocol::crypto::jws::Jws;
+use por_protocol::crypto::proofs::InclusionProof;
+use por_protocol::data::RelationSchema;
+use por_protocol::{Digest, Error, HexBytes, Kind, PartyName, Result, archive};
+use serde::{Deserialize, Serialize};
+
+use crate::contract::verify_signatures;
+use crate::files;
+use crate::identity::{Trust, vouching_document};
+
+pub(super) const BUNDLE_VERSION: u32 = 1;
+pub(super) const RECEIPT: &str = "receipt.json";
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Bundle {
+    pub version: u32,
+    /// The final one, once there is one.
+    pub receipt: Jws,
+    pub inclusion: InclusionProof,
+    /// The broker's statement about itself.
+    pub attestation: Jws,
+    /// An enclave's document, which vouches for that statement.
+    #[serde(default)]
+    pub document: Option<HexBytes>,
+    pub contract: Jws,
+    pub proposer: PartyName,
+    pub signatures: BTreeMap<PartyName, Jws>,
+    /// For the rotations between a pinned key and the one that signed.
+    pub parties: Vec<PartyView>,
+    pub salts: Salts,
+    /// The witness's declared types. The destination does not have them.
+    pub witness: Option<Vec<RelationSchema>>,
+    #[serde(skip)]
+    pub components: BTreeMap<Digest, Bytes>,
+}
+
+impl Bundle {
+    /// What `por export` wrote, or a `receipt.json` from `$POR_HOME`.
+    pub fn read(path: &Path) -> Result<Self> {
+        let path = if path.is_dir() { &path.join(RECEIPT) } else { path };
+        let bytes = Bytes::from(files::read(path)?);
+        let members =
+            if archive::is_zip(&bytes) { archive::unpack(&bytes)? } else { vec![(RECEIPT.to_owned(), bytes)] };
+        let (receipts, components): (Vec<_>, Vec<_>) = members.into_iter().partition(|(name, _)| name == RECEIPT);
+        let bundle = receipts
+            .first()
+            .and_then(|(_, json)| serde_json::from_slice::<Self>(json).ok())
+            .filter(|bundle| bundle.version == BUNDLE_VERSION);
+        let bundle = bundle.ok_or_else(|| {
+            Error::invalid(format!("`{}` is not a receipt bundle of version {BUNDLE_VERSION}", path.display()))
+                .help("`por export` writes one")
+        })?;
+        Ok(Self {
+            components: components.into_iter().map(|(_, bytes)| (Digest::of(&bytes), bytes)).collect(),
+            ..bundle
+        })
+    }
+
+    pub fn to_zip(&self) -> Result<Vec<u8>> {
+        let components = self.components.iter().map(|(digest, bytes)| (format!("{digest}.wasm"), bytes.clone()));
+        let receipt = (RECEIPT.to_owned(), serde_json::to_vec_pretty(self).map_err(Error::internal)?.into());
+        archive::pack(&[receipt].into_iter().chain(components).collect())
+    }
+
+    /// Checks every signature, and that the ledger commits to the receipt. The broker is the one that the contract names.
+    pub fn verify(&self, root: Root) -> Result<(Receipt, Proposal, Option<Document>)> {
+        let party = |name: &PartyName| {
+            self.parties
+                .iter()
+                .find(|party| party.name == *name)
+                .cloned()
+                .ok_or_else(|| false_receipt("a signer's keys are missing"))
+        };
+        let proposal = verify_signatures(&self.contract, &self.proposer, &self.signatures, party)?;
+        let (terms, broker) = (proposal.terms(), &proposal.contract.broker);
+        if let Some(absent) =
+            terms.signers().into_iter().find(|name| **name != self.proposer && !self.signatures.contains_key(name))
+        {
+            return Err(false_receipt(&format!("`{absent}` has not signed the contract")));
+        }
+        let receipt: Receipt = self.receipt.verify(broker).map_err(|error| false_receipt(&error.message))?;
+        if receipt.version != RECEIPT_VERSION {
+            return Err(Error::invalid(format!("the receipt is of version {}", receipt.version)).help("upgrade `por`"));
+        }
+        let agreed =
+            (proposal.id, &terms.sender, &terms.destination, proposal.digests.queries, proposal.digests.checks);
+        let has_packs =
+            proposal.contract.packs.values().all(|pinned| receipt.policies.iter().any(|pin| pin.digest == *pinned));
+        if (receipt.contract, &receipt.sender, &receipt.destination, receipt.queries, receipt.checks) != agreed
+            || !has_packs
+        {
+            return Err(false_receipt("it is not for this contract"));
+        }
+        if self.inclusion.verify(receipt.ledger, receipt.entry, broker)?.receipt != Some(Digest::of(&self.receipt.0)) {
+            return Err(false_receipt("the ledger's entry commits to another receipt"));
+        }
+        let statement: BrokerStatement =
+            self.attestation.verify(broker).map_err(|error| false_receipt(&error.message))?;
+        if statement.receipt_key != *broker {
+            return Err(false_receipt("the broker's statement is about another key"));
+        }
+        let enclave = receipt.attested.then(|| vouching_document(&self.attestation, self.document.as_ref(), root));
+        Ok((receipt, proposal, enclave.transpose()?))
+    }
+
+    /// Demands of the enclave that signed it what joining would.
+    pub fn check_enclave(&self, measurements: &Measurements, root: Root) -> Result<()> {
+        let statement: BrokerStatement = self.verify(root).and_then(|_| self.attestation.peek())?;
+        let own = Attestation { statement, jws: self.attestation.clone(), document: self.document.clone() };
+        Trust::Enclave(measurements.clone()).judge(&own, root).map(drop)
+    }
+}
+
+pub(crate) fn false_receipt(how: &str) -> Error {
+    Kind::Integrity.because(format!("the receipt does not verify: {how}"))
+}

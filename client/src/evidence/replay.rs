@@ -1,0 +1,108 @@
+//! Replays an exchange with no broker, on the very engine that its receipt names.
+
+use por_guest_exec::{BUILT_IN_CHECKS, Embedded, Guest, QUERY_ENGINE};
+use por_policies::{Judge, Subject};
+use por_protocol::api::ComponentKind;
+use por_protocol::api::receipt::Receipt;
+use por_protocol::attestation::nitro::{Document, Root};
+use por_protocol::audit::challenge;
+use por_protocol::contract::{Proposal, Terms};
+use por_protocol::data::{Database, ROW_ID, Relation, RelationSchema};
+use por_protocol::{Digest, Error, Kind, Result};
+
+use super::bundle::Bundle;
+use crate::data::{Data, Wanted, fingerprints, read_whole};
+use crate::witness::{Job, Workbench};
+
+pub struct Replay {
+    pub receipt: Receipt,
+    pub proposal: Proposal,
+    /// Of an enclave that holds the key that signed the receipt.
+    pub enclave: Option<Document>,
+    /// Whether the witness is the very one that was shared. None without the sender's salt.
+    pub same_witness: Option<bool>,
+}
+
+impl Workbench {
+    /// Succeeds exactly if the receipt holds, and `witness` gives its result and meets its checks.
+    pub fn replay(&self, bundle: &Bundle, root: Root, witness: &mut Data, result: &mut Data) -> Result<Replay> {
+        let (receipt, proposal, enclave) = bundle.verify(root)?;
+        let salt = bundle.salts.result.ok_or_else(|| {
+            Error::invalid("the bundle lacks the result's salt")
+                .help("have the sender or the destination run `por export`")
+        })?;
+        let data = self.read_witness(bundle, proposal.terms(), witness)?;
+        let same_witness = bundle
+            .salts
+            .witness
+            .map(|salt| challenge::answer(&receipt.exchange, &salt, &data))
+            .transpose()?
+            .map(|digest| digest == receipt.witness);
+
+        let fetch = |digest| {
+            bundle.components.get(&digest).map(|bytes| bytes.to_vec()).ok_or_else(|| {
+                Error::invalid(format!("the receipt names the component {digest}, which is not at hand"))
+                    .help("use a bundle from `por export`")
+            })
+        };
+        let pinned = |digest: Digest, own: &Embedded, kind| -> Result<Guest> {
+            if digest == own.digest {
+                self.embedded(own)
+            } else {
+                self.sandbox.foreign(digest, || fetch(digest))?.expect(kind)
+            }
+        };
+        // The policies had their say then, with the parties' attributes of the time.
+        let job = Job {
+            judge: Judge::new(Subject::new(proposal.terms().clone(), Vec::new()), Vec::new()),
+            parameters: &receipt.parameters,
+            fetch_plugin: &fetch,
+        };
+        let built_in_checks = || pinned(receipt.built_in_checks, &BUILT_IN_CHECKS, ComponentKind::Constraint);
+        let plan = self
+            .pipeline(job, pinned(receipt.engine, &QUERY_ENGINE, ComponentKind::Engine)?, &built_in_checks)
+            .plan(&data)?;
+        let evidence = plan.evaluate(data)?.whole()?;
+        if challenge::answer(&receipt.exchange, &salt, &evidence.results)? != receipt.result {
+            return Err(Kind::CheckFailed
+                .because("the witness is not valid: the queries give another result than the receipt binds"));
+        }
+        evidence.results.relations().iter().try_for_each(|replayed| check_result(replayed, result))?;
+        plan.check(evidence)?;
+        drop(plan);
+        Ok(Replay { receipt, proposal, enclave, same_witness })
+    }
+
+    /// As the manifest declared it, if the bundle has that.
+    fn read_witness(&self, bundle: &Bundle, terms: &Terms, data: &mut Data) -> Result<Database> {
+        match &bundle.witness {
+            Some(parts) => Database::new(parts.iter().map(|part| read_whole(data, part)).collect::<Result<_>>()?),
+            None => self.read(terms, data),
+        }
+    }
+}
+
+/// The rows must be the same, in any order. `_row` is compared if the data has it.
+fn check_result(replayed: &Relation, data: &mut Data) -> Result<()> {
+    let name = replayed.name();
+    let numbered = data.outline(name)?.is_some_and(|outline| outline.column_by_name(ROW_ID).is_some());
+    let schema = RelationSchema {
+        columns: replayed.schema().columns.into_iter().filter(|column| numbered || column.name != ROW_ID).collect(),
+        ..replayed.schema()
+    };
+    let wanted: Vec<_> = schema
+        .columns
+        .iter()
+        .map(|column| Wanted { name: column.name.clone(), declared: Some(column.logical.clone()) })
+        .collect();
+    let sorted = |rows| -> Result<_> {
+        let rows = schema.conform(rows)?;
+        let mut all = fingerprints(rows.columns(), rows.num_rows())?;
+        all.sort();
+        Ok(all)
+    };
+    if sorted(&data.read(name, &wanted)?)? != sorted(replayed.rows())? {
+        return Err(Kind::CheckFailed.because(format!("`{name}` in {data} is not the result that the receipt binds")));
+    }
+    Ok(())
+}

@@ -1,0 +1,166 @@
+//! `$POR_HOME`: a party's key, its pins, and what it keeps of each exchange.
+//!
+//! ```text
+//! version                      the layout's format version
+//! key.pem                      the party's Ed25519 key
+//! broker.json                  the broker's address and keys, and the party's name
+//! checkpoints/<ledger>         the latest signed checkpoint seen
+//! exchanges/<id>/receipt.json  the receipts, their proof and the contract
+//! exchanges/<id>/witness/      a sender's copy of W
+//! exchanges/<id>/stored.json   where a destination put R
+//! announced/                   a mark for each alert that a hook has taken
+//! pending/                     shares that have not been published yet
+//! ```
+
+use std::fs;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use por_pipeline::machine::{Clock, SystemClock, random};
+use por_protocol::attestation::nitro::Root;
+use por_protocol::{Digest, Error, ExchangeId, Kind, PartyName, PublicKey, Result, SigningKey};
+use reqwest::blocking::Client;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::trust::PinnedEnclave;
+use crate::files;
+
+const VERSION: &str = "1";
+const KEY: &str = "key.pem";
+const NEXT_KEY: &str = "next-key.pem";
+const BROKER: &str = "broker.json";
+
+#[derive(Clone)]
+pub struct Home {
+    path: PathBuf,
+    clock: Arc<dyn Clock>,
+    /// In place of AWS: the root of attestations, and a client that reaches S3.
+    cloud: Option<(Root, Client)>,
+}
+
+/// What joining pinned.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Membership {
+    pub url: String,
+    pub name: PartyName,
+    pub receipt_key: PublicKey,
+    pub tls_key: Digest,
+    /// None for a broker that was accepted as unattested.
+    #[serde(default)]
+    pub enclave: Option<PinnedEnclave>,
+}
+
+impl Membership {
+    pub fn is_attested(&self) -> bool {
+        self.enclave.is_some()
+    }
+}
+
+impl Home {
+    /// `$POR_HOME`, or else `~/.por`.
+    pub fn from_environment() -> Result<Self> {
+        let named = std::env::var_os("POR_HOME").filter(|path| !path.is_empty()).map(PathBuf::from);
+        Self::at(
+            named
+                .or_else(|| Some(std::env::home_dir()?.join(".por")))
+                .ok_or_else(|| Kind::Usage.because("there is no home folder").help("set POR_HOME"))?,
+        )
+    }
+
+    pub fn at(path: PathBuf) -> Result<Self> {
+        match fs::read_to_string(path.join("version")) {
+            Ok(version) if version.trim() != VERSION => {
+                Err(Error::invalid(format!("`{}` is of format version {}", path.display(), version.trim()))
+                    .help("upgrade `por`"))
+            }
+            _ => Ok(Self { path, clock: Arc::new(SystemClock), cloud: None }),
+        }
+    }
+
+    /// Takes the time for tokens and signed requests from another clock than the system's.
+    pub fn with_clock(self, clock: Arc<dyn Clock>) -> Self {
+        Self { clock, ..self }
+    }
+
+    /// For a program's own tests. `por` never calls it, so no flag, file or variable can change whom `por` trusts.
+    pub fn with_simulated_cloud(self, root: Root, staging: Client) -> Self {
+        Self { cloud: Some((root, staging)), ..self }
+    }
+
+    pub fn attestation_root(&self) -> Root {
+        self.cloud.as_ref().map_or(Root::AWS, |(root, _)| *root)
+    }
+
+    pub(crate) fn staging_client(&self) -> Option<Client> {
+        self.cloud.as_ref().map(|(_, client)| client.clone())
+    }
+
+    pub fn clock(&self) -> Arc<dyn Clock> {
+        Arc::clone(&self.clock)
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn exchange(&self, id: ExchangeId) -> PathBuf {
+        self.path.join("exchanges").join(id.to_string())
+    }
+
+    /// Made on first use.
+    pub fn key(&self) -> Result<SigningKey> {
+        self.key_in(KEY)
+    }
+
+    /// The key that a rotation moves to. It is on the disk before the broker hears of it.
+    pub fn next_key(&self) -> Result<SigningKey> {
+        self.key_in(NEXT_KEY)
+    }
+
+    pub fn is_rotating(&self) -> bool {
+        self.path.join(NEXT_KEY).exists()
+    }
+
+    pub fn finish_rotation(&self) -> Result<()> {
+        fs::rename(self.path.join(NEXT_KEY), self.path.join(KEY)).map_err(|error| files::failure(&self.path, &error))
+    }
+
+    pub fn membership(&self) -> Result<Option<Membership>> {
+        read_json(&self.path.join(BROKER))
+    }
+
+    pub fn set_membership(&self, membership: &Membership) -> Result<()> {
+        write_json(&self.path.join(BROKER), membership)
+    }
+
+    fn key_in(&self, name: &str) -> Result<SigningKey> {
+        let file = self.path.join(name);
+        if !file.exists() || !self.path.join("version").exists() {
+            fs::DirBuilder::new()
+                .recursive(true)
+                .mode(0o700)
+                .create(&self.path)
+                .map_err(|error| files::failure(&self.path, &error))?;
+            let _alone = files::lock(&self.path)?;
+            files::write(&self.path.join("version"), format!("{VERSION}\n").as_bytes())?;
+            if !file.exists() {
+                files::write(&file, SigningKey::from_seed(&random()?).to_pem()?.as_bytes())?;
+            }
+        }
+        SigningKey::from_pem(&files::read_text(&file)?).map_err(|error| error.within(format!("`{}`", file.display())))
+    }
+}
+
+pub(crate) fn read_json<T: DeserializeOwned>(file: &Path) -> Result<Option<T>> {
+    let parse = || {
+        serde_json::from_slice(&files::read(file)?)
+            .map_err(|error| Error::invalid(format!("`{}` is damaged: {error}", file.display())))
+    };
+    file.exists().then(parse).transpose()
+}
+
+pub(crate) fn write_json(file: &Path, value: &impl Serialize) -> Result<()> {
+    files::write(file, &serde_json::to_vec_pretty(value).map_err(Error::internal)?)
+}

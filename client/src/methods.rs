@@ -1,0 +1,260 @@
+//! What a [`Party`] can do. Each method is one subject's, which is handed only what it needs.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use bytes::Bytes;
+use por_protocol::api::documents::Answer;
+use por_protocol::api::receipt::Receipt;
+use por_protocol::api::*;
+use por_protocol::contract::pack::Pack;
+use por_protocol::contract::{ColumnName, Terms};
+use por_protocol::data::Database;
+use por_protocol::provenance::whereabouts::RowId;
+use por_protocol::{AuditId, ContractId, Digest, ExchangeId, LedgerId, PartyName, Result};
+
+use crate::audit::{Answered, Audits, Migration, Obligations, SelfCheck};
+use crate::connection::{Ledgers, Staging};
+use crate::contract::{ContractFile, Contracts};
+use crate::data::{Data, KeyColumns};
+use crate::evidence::{Bundle, Receipts};
+use crate::exchange::{Destination, Exchanges, Sender, Shared, Stored};
+use crate::lookup::Lookup;
+use crate::party::Party;
+use crate::registry::Registry;
+use crate::trace::Traces;
+use crate::witness::Workbench;
+
+/// Declares methods of [`Party`] that are passed on to the subject which `$make` returns.
+macro_rules! methods {
+    ($make:ident: $($(#[$about:meta])+ fn $method:ident($($argument:ident: $type:ty),* $(,)?) -> $outcome:ty;)*) => {
+        impl Party {
+            $($(#[$about])+ pub fn $method(&self, $($argument: $type),*) -> $outcome {
+                $make(self).$method($($argument),*)
+            })*
+        }
+    };
+}
+
+fn ledgers(party: &Party) -> Ledgers<'_> {
+    Ledgers { name: party.name(), home: &party.home, api: &party.api }
+}
+
+methods! { ledgers:
+    /// Makes sure that every ledger that this party has seen has only grown.
+    fn check_ledgers() -> Result<()>;
+    /// Moves to a ledger's latest checkpoint, once that is proved to extend the remembered one.
+    fn follow_ledger(ledger: LedgerId) -> Result<()>;
+}
+
+fn staging(party: &Party) -> Staging<'_> {
+    Staging { home: &party.home, api: &party.api }
+}
+
+methods! { staging:
+    /// Sends a part of an encrypted archive. Returns whether the URL was unused.
+    fn put_staged(url: &str, part: Bytes) -> Result<bool>;
+    /// Fetches an encrypted archive.
+    fn get_staged(url: &str) -> Result<Bytes>;
+}
+
+fn registry(party: &Party) -> Registry<'_> {
+    Registry { api: &party.api, ledgers: ledgers(party) }
+}
+
+methods! { registry:
+    /// A party's key and attributes.
+    fn party(name: &PartyName) -> Result<PartyView>;
+    /// A pack by its digest, or the latest of a name.
+    fn pack(name_or_digest: &str) -> Result<PackView>;
+    /// Publishes a pack, as a regulator.
+    fn publish_pack(pack: Pack) -> Result<PackView>;
+    /// Makes a pack mandatory for the parties named and for those with these attributes, or lifts that.
+    fn mandate(
+        pack: String, parties: Vec<PartyName>, attributes: BTreeMap<String, String>, lifted: bool,
+    ) -> Result<MandateView>;
+    /// Sets another party's attributes, as a regulator. An empty value removes one.
+    fn set_attributes(party: PartyName, attributes: BTreeMap<String, String>) -> Result<PartyView>;
+    /// Publishes a constraint or a verifier.
+    fn publish_plugin(bytes: Vec<u8>) -> Result<ComponentView>;
+    /// A plugin, or an engine that a receipt names.
+    fn component(digest: Digest) -> Result<Vec<u8>>;
+}
+
+fn contracts(party: &Party) -> Contracts<'_> {
+    Contracts { name: party.name(), api: &party.api, ledgers: ledgers(party), registry: registry(party) }
+}
+
+methods! { contracts:
+    /// Proposes a contract, which signs it. The same terms again return the same contract, unless that has ended.
+    fn propose(file: &ContractFile) -> Result<ContractView>;
+    /// The verdict that proposing these terms would get.
+    fn check_terms(terms: &Terms) -> Result<ContractVerdict>;
+    /// Signs a contract, once its signed terms are understood whole and pin this party's key.
+    fn sign_contract(id: ContractId) -> Result<ContractView>;
+    /// Stops further exchanges under a contract.
+    fn end_contract(id: ContractId) -> Result<ContractView>;
+    /// A contract, with its terms taken from the signed bytes, and every signature checked.
+    fn contract(id: ContractId) -> Result<ContractView>;
+    /// The contracts that this party has a part in, oldest first.
+    fn contracts() -> Result<Vec<ContractView>>;
+}
+
+fn receipts(party: &Party) -> Receipts<'_> {
+    Receipts { home: &party.home, api: &party.api, ledgers: ledgers(party), registry: registry(party) }
+}
+
+methods! { receipts:
+    /// Verifies an exchange's latest receipt, and keeps it.
+    fn keep_receipt(exchange: &ExchangeView, contract: &ContractView) -> Result<Receipt>;
+}
+
+impl Party {
+    /// An exchange's bundle, with the very engine and plugins that ran.
+    pub fn export(&self, id: ExchangeId) -> Result<Bundle> {
+        let exchange = self.exchange(id)?;
+        receipts(self).export(&exchange, &self.contract(exchange.contract)?)
+    }
+}
+
+fn exchanges(party: &Party) -> Exchanges<'_> {
+    Exchanges { api: &party.api, contracts: contracts(party) }
+}
+
+methods! { exchanges:
+    /// An exchange, as the broker shows it.
+    fn exchange(id: ExchangeId) -> Result<ExchangeView>;
+    /// The published exchanges that this party has a part in, oldest first.
+    fn exchanges(contract: Option<ContractId>) -> Result<Vec<ExchangeView>>;
+    /// The engine of the contract's exchange before this one, and this one's, if they differ.
+    fn engine_change(exchange: &ExchangeView) -> Result<Option<[Digest; 2]>>;
+    /// Places or lifts a legal hold, as an auditor.
+    fn set_legal_hold(id: ExchangeId, held: bool) -> Result<ExchangeView>;
+    /// Has the key of an exchange destroyed, once its retention has ended.
+    fn destroy(id: ExchangeId) -> Result<ExchangeView>;
+}
+
+fn sender(party: &Party) -> Sender<'_> {
+    Sender {
+        name: party.name(),
+        home: &party.home,
+        api: &party.api,
+        staging: staging(party),
+        registry: registry(party),
+        contracts: contracts(party),
+        receipts: receipts(party),
+        exchanges: exchanges(party),
+    }
+}
+
+methods! { sender:
+    /// Derives a witness from `data`, or takes all of it `as_is`. Returns once the result is published, and is
+    /// known to be the one that this machine computes.
+    fn share(
+        bench: &Workbench, id: ContractId, data: &mut Data, parameters: &BTreeMap<String, String>, as_is: bool,
+    ) -> Result<Shared>;
+}
+
+fn destination(party: &Party) -> Destination<'_> {
+    Destination {
+        name: party.name(),
+        home: &party.home,
+        api: &party.api,
+        staging: staging(party),
+        contracts: contracts(party),
+        receipts: receipts(party),
+        exchanges: exchanges(party),
+    }
+}
+
+methods! { destination:
+    /// Fetches and verifies the results, and writes them as `<query>.parquet`.
+    fn receive_to(bench: &Workbench, id: ExchangeId, folder: &Path) -> Result<(ExchangeView, Database)>;
+    /// Fetches, verifies, inserts and reads back the results, and returns the mapping. It is safe to repeat.
+    fn receive_into(
+        bench: &Workbench, id: ExchangeId, target: &str, keys: &KeyColumns,
+    ) -> Result<(ExchangeView, Vec<Stored>)>;
+    /// Returns a mapping from a CSV or Parquet file.
+    fn finalize(id: ExchangeId, mapping: &Path, keys: &KeyColumns) -> Result<ExchangeView>;
+}
+
+fn obligations(party: &Party) -> Obligations<'_> {
+    Obligations {
+        name: party.name(),
+        home: &party.home,
+        api: &party.api,
+        contracts: contracts(party),
+        receipts: receipts(party),
+        exchanges: exchanges(party),
+    }
+}
+
+methods! { obligations:
+    /// Whether `data` would pass an audit. It spends no challenge.
+    fn check(id: ExchangeId, data: &mut Data, keys: &KeyColumns) -> Result<SelfCheck>;
+    /// Records a migration, once the migrated data passes. Returns None if `data` passes as things stand.
+    fn rekey(id: ExchangeId, migration: &Migration, data: &mut Data) -> Result<Option<ExchangeView>>;
+}
+
+fn audits(party: &Party) -> Audits<'_> {
+    Audits {
+        name: party.name(),
+        api: &party.api,
+        staging: staging(party),
+        registry: registry(party),
+        contracts: contracts(party),
+        exchanges: exchanges(party),
+        obligations: obligations(party),
+    }
+}
+
+methods! { audits:
+    /// Opens an audit, as an auditor.
+    fn open_audit(id: ExchangeId, side: Side) -> Result<AuditView>;
+    /// Answers an audit, once. Data that cannot be read leaves it open; data that lacks rows fails it.
+    fn answer_audit(bench: &Workbench, id: AuditId, from: Option<&str>, keys: &KeyColumns) -> Result<Answered>;
+    /// Answers an audit, unless the data would fail it.
+    fn answer_if_passing(
+        bench: &Workbench, audit: &AuditView, from: Option<&str>, keys: &KeyColumns,
+    ) -> Result<AuditView>;
+    /// The answer, not yet signed or sent, and the rows that the data lacks.
+    fn prepare_answer(
+        bench: &Workbench, audit: &AuditView, from: Option<&str>, keys: &KeyColumns,
+    ) -> Result<(Answer, Vec<RowId>)>;
+    /// An exchange's audits.
+    fn audits(id: ExchangeId) -> Result<Vec<AuditView>>;
+    /// The open audits in all of this party's contracts, whoever has to answer.
+    fn open_audits() -> Result<Vec<AuditView>>;
+    /// Presents the same data again, for another batch of challenges.
+    fn refill(bench: &Workbench, id: ExchangeId, from: Option<&str>, keys: &KeyColumns) -> Result<ExchangeView>;
+}
+
+fn traces(party: &Party) -> Traces<'_> {
+    Traces { name: party.name(), api: &party.api, exchanges: exchanges(party), obligations: obligations(party) }
+}
+
+methods! { traces:
+    /// Where a row went, or came from.
+    fn trace(request: &TraceRequest) -> Result<Vec<TraceRow>>;
+    /// The exchanges that still bind one of this party's rows.
+    fn holds(request: &HoldsRequest) -> Result<Vec<Hold>>;
+    /// Why a row of this party's may have been asked for wrongly, when nothing was found.
+    fn doubt_about(relation: &str, key: &[String]) -> Result<Option<String>>;
+    /// The identifiers behind a result's row, read from the sender's own data.
+    fn link(
+        id: ExchangeId, row: (&str, u32), identifier: Option<ColumnName>, data: &mut Data,
+    ) -> Result<(ColumnName, Vec<Option<String>>)>;
+}
+
+fn lookup(party: &Party) -> Lookup<'_> {
+    Lookup { contracts: contracts(party), exchanges: exchanges(party), audits: audits(party) }
+}
+
+methods! { lookup:
+    /// From an id, the start of one, or a name. A name means the contract that has not ended.
+    fn contract_id(given: &str) -> Result<ContractId>;
+    /// From an id, or the start of one.
+    fn exchange_id(given: &str) -> Result<ExchangeId>;
+    /// From an id, or the start of one.
+    fn audit_id(given: &str) -> Result<AuditId>;
+}

@@ -1,0 +1,6 @@
+//! Where a row went, what still binds it, and who is behind it.
+
+mod link;
+mod traces;
+
+pub(crate) use traces::Traces;

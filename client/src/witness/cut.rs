@@ -1,0 +1,166 @@
+//! SQL with which a sender's own engine cuts its database down to a valid witness. It keeps too much, never too little.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use por_guest_exec::{Piece, Scan};
+use por_pipeline::Plan;
+use por_protocol::Result;
+use por_protocol::contract::Terms;
+use por_protocol::data::{Database, Type};
+
+use crate::data::{Data, Dialect};
+
+pub(crate) struct Cut {
+    dialect: Dialect,
+    tables: BTreeMap<String, Table>,
+    queries: Vec<Vec<Scan>>,
+    /// Checks follow references into these, to rows that no query reads.
+    linked: BTreeSet<String>,
+}
+
+/// A relation as the data spells it, with its names quoted.
+struct Table {
+    name: String,
+    key: Vec<String>,
+    /// The database itself vouches for the key.
+    is_keyed: bool,
+    /// In the data's order, which `*` shows.
+    columns: Vec<Column>,
+}
+
+struct Column {
+    /// The contract's name for it.
+    name: String,
+    own: String,
+    is_text: bool,
+    /// Its text depends on the settings of whoever runs the SQL.
+    varies: bool,
+}
+
+impl Cut {
+    pub fn new(plan: &Plan<'_>, terms: &Terms, outline: &Database, data: &mut Data, dialect: Dialect) -> Result<Self> {
+        let mut tables = BTreeMap::new();
+        for schema in outline.schemas() {
+            let own = data.own_columns(&schema.name, schema.columns.iter().map(|column| column.name.as_str()))?;
+            let column = |(column, own): (&por_protocol::data::Column, String)| {
+                let is_text = column.logical == Type::Text;
+                let varies = is_text && data.spelling_varies(&schema.name, &own)?;
+                Ok(Column { name: column.name.clone(), own: dialect.quoted(&own)?, is_text, varies })
+            };
+            let columns = schema.columns.iter().zip(own).map(column).collect::<Result<_>>()?;
+            let own_key = data.own_columns(&schema.name, schema.key.iter().map(String::as_str))?;
+            let is_keyed =
+                data.declared_key(&schema.name)?.is_some_and(|key| key.iter().all(|part| own_key.contains(part)));
+            let name = dialect.quoted(&data.own_name(&schema.name)?)?;
+            tables.insert(schema.name, Table { name, key: schema.key, is_keyed, columns });
+        }
+        let paths = terms.link_paths(plan.needs.keys().map(String::as_str));
+        let linked = paths.into_iter().flatten().map(|reference| reference.to.to_owned()).collect();
+        Ok(Self { dialect, tables, queries: plan.scans(outline)?, linked })
+    }
+
+    /// One SELECT for each relation, of its key and the columns that are needed.
+    pub fn selects(&self, needs: &BTreeMap<String, BTreeSet<String>>) -> BTreeMap<String, String> {
+        let select = |(relation, table): (&String, &Table)| {
+            let needed = needs.get(relation)?;
+            let columns =
+                table.columns.iter().filter(|own| table.key.contains(&own.name) || needed.contains(&own.name));
+            // As `por` reads it, which for `char(n)` is without its padding.
+            let selected = |Column { own, is_text, .. }: &Column| match self.dialect {
+                Dialect::Postgres if *is_text => format!("CAST({own} AS text) AS {own}"),
+                _ => own.clone(),
+            };
+            let columns = columns.map(selected).collect::<Vec<_>>().join(", ");
+            Some((relation.clone(), self.select(relation, &columns, false)?))
+        };
+        self.tables.iter().filter_map(select).collect()
+    }
+
+    /// Also keeps each row that has the key of a kept one, so that a key which is not unique is found out now.
+    pub fn rows_to_check(&self, relation: &str) -> Option<String> {
+        self.select(relation, "*", !self.tables.get(relation)?.is_keyed)
+    }
+
+    fn select(&self, relation: &str, columns: &str, by_key: bool) -> Option<String> {
+        let table = self.tables.get(relation)?;
+        let all = format!("SELECT {columns} FROM {}", table.name);
+        let places = self.queries.iter().flat_map(|scans| (0..scans.len()).map(move |at| (scans, at)));
+        let places = places.filter(|(scans, at)| scans.get(*at).is_some_and(|scan| scan.relation == relation));
+        let conditions = places.map(|(scans, at)| self.condition(scans, &nearest_ways(scans, at), at));
+        let conditions = conditions.collect::<Option<BTreeSet<_>>>().filter(|_| !self.linked.contains(relation));
+        let key: Vec<_> = table.key.iter().filter_map(|part| Some(table.column(part)?.own.as_str())).collect();
+        Some(match conditions.unwrap_or_default().into_iter().collect::<Vec<_>>().as_slice() {
+            [] => all,
+            [only] if !by_key => format!("{all}\nWHERE {only}"),
+            // With OR between them, PostgreSQL would run each subquery once for every row.
+            several => {
+                let keys =
+                    several.iter().map(|own| format!("SELECT {} FROM {} WHERE {own}", key.join(", "), table.name));
+                let each = |test: &dyn Fn(&str) -> String, word| {
+                    key.iter().map(|part| test(part)).collect::<Vec<_>>().join(word)
+                };
+                format!(
+                    "{all} AS whole\nWHERE EXISTS (SELECT 1 FROM (\n  {}\n) AS kept WHERE {})\nUNION ALL {all} WHERE {}",
+                    keys.collect::<Vec<_>>().join("\n  UNION ALL "),
+                    each(&|part| format!("kept.{part} = whole.{part}"), " AND "),
+                    each(&|part| format!("{part} IS NULL"), " OR ")
+                )
+            }
+        })
+    }
+
+    /// A scan's own filter, and a semi-join with each partner that it is the way to and that has a condition.
+    fn condition(&self, scans: &[Scan], ways: &BTreeMap<usize, usize>, at: usize) -> Option<String> {
+        let scan = scans.get(at)?;
+        let filter = scan.filter.iter().map(|piece| match piece {
+            Piece::Sql(text) => Some(text.clone()),
+            Piece::Column(name) => self.value(&scan.relation, name),
+        });
+        let mut parts: Vec<_> = filter.collect::<Option<String>>().filter(|own| !own.is_empty()).into_iter().collect();
+        let mut joined = BTreeSet::new();
+        let partners =
+            scan.partners.iter().filter(|own| ways.get(&(own.scan as usize)) == Some(&at) && joined.insert(own.scan));
+        parts.extend(partners.filter_map(|partner| {
+            let their = &scans.get(partner.scan as usize)?.relation;
+            Some(format!(
+                "{} IN (SELECT {} FROM {} WHERE {})",
+                self.value(&scan.relation, &partner.column)?,
+                self.value(their, &partner.their_column)?,
+                self.tables.get(their)?.name,
+                self.condition(scans, ways, partner.scan as usize)?
+            ))
+        }));
+        Some(parts.join(" AND ")).filter(|all| !all.is_empty())
+    }
+
+    /// What is text here may be a UUID, an enum or padded there.
+    fn value(&self, relation: &str, column: &str) -> Option<String> {
+        let Column { own: name, is_text, .. } = self.tables.get(relation)?.column(column).filter(|own| !own.varies)?;
+        Some(match self.dialect {
+            _ if !is_text => name.clone(),
+            Dialect::Postgres => format!("CAST({name} AS text) COLLATE \"C\""),
+            Dialect::Spark => format!("CAST({name} AS STRING)"),
+            Dialect::Duckdb => format!("CAST({name} AS VARCHAR)"),
+        })
+    }
+}
+
+impl Table {
+    fn column(&self, name: &str) -> Option<&Column> {
+        self.columns.iter().find(|column| column.name == name)
+    }
+}
+
+/// For each scan that partners lead to from `start`, the one before it on the shortest way. So none is written twice.
+fn nearest_ways(scans: &[Scan], start: usize) -> BTreeMap<usize, usize> {
+    let (mut ways, mut pending) = (BTreeMap::new(), VecDeque::from([start]));
+    while let Some(at) = pending.pop_front() {
+        for next in scans.get(at).into_iter().flat_map(|scan| &scan.partners).map(|partner| partner.scan as usize) {
+            if next != start && !ways.contains_key(&next) {
+                ways.insert(next, at);
+                pending.push_back(next);
+            }
+        }
+    }
+    ways
+}

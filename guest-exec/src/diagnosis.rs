@@ -1,0 +1,41 @@
+//! What an engine can tell of a query beside its facts. The engine of the first release lacks this interface.
+
+use por_protocol::Result;
+use por_protocol::contract::Limits;
+use por_protocol::data::Database;
+use wasmtime::Store;
+
+use crate::bindings::diagnosed_query::DiagnosedQueryPre;
+use crate::bindings::diagnosed_query::exports::por::guest::diagnosis::{self, UnresolvedName};
+use crate::bindings::diagnosed_query::exports::por::guest::engine::{Catalog, Relation};
+use crate::guest::Guest;
+use crate::instance::State;
+use crate::query::{self, Parameters};
+
+impl Guest {
+    /// The name whose absence makes [`Self::inspect`] refuse a query, if that is the cause.
+    pub fn unresolved(
+        &self,
+        sql: &str,
+        data: (&Database, &Parameters),
+        limits: &Limits,
+    ) -> Result<Option<UnresolvedName>> {
+        self.diagnose(data, limits, |engine, store, catalog| engine.call_unresolved(store, sql, catalog))
+    }
+
+    fn diagnose<T: Send>(
+        &self,
+        (data, parameters): (&Database, &Parameters),
+        limits: &Limits,
+        ask: impl FnOnce(&diagnosis::Guest, &mut Store<State>, &Catalog) -> wasmtime::Result<T> + Send,
+    ) -> Result<T> {
+        let own = query::catalog(data, parameters)?;
+        let relations =
+            own.relations.into_iter().map(|own| Relation { name: own.name, rows: own.rows, schema: own.schema });
+        let catalog = Catalog { relations: relations.collect(), parameters: own.parameters };
+        self.start(limits, query::SUBJECT)?.call(|store| {
+            let engine = DiagnosedQueryPre::new(self.linked.clone())?.instantiate(&mut *store)?;
+            ask(engine.por_guest_diagnosis(), store, &catalog)
+        })
+    }
+}

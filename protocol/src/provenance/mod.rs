@@ -1,0 +1,7 @@
+//! Which rows are behind each result row, where their references lead, and where each side keeps them.
+
+mod graph;
+pub mod links;
+pub mod whereabouts;
+
+pub use graph::{Provenance, Row, Sources};
