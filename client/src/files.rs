@@ -11,6 +11,7 @@ use por_protocol::{Error, Kind, Result};
 
 use crate::text::decode;
 
+/// An I/O error as one that names the path, and has a remedy.
 pub fn failure(path: &Path, error: &io::Error) -> Error {
     let (kind, why, help) = match error.kind() {
         ErrorKind::NotFound => (Kind::Invalid, "does not exist".to_owned(), "check the path"),
@@ -22,6 +23,7 @@ pub fn failure(path: &Path, error: &io::Error) -> Error {
     kind.because(format!("`{}` {why}", path.display())).help(help)
 }
 
+/// The whole file.
 pub fn read(path: &Path) -> Result<Vec<u8>> {
     fs::read(path).map_err(|error| failure(path, &error))
 }
@@ -36,6 +38,7 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     write_with(path, |mut file| file.write_all(bytes).map_err(|error| failure(path, &error)))
 }
 
+/// Like [`write()`], with `fill` writing the content. Missing folders are made.
 pub fn write_with(path: &Path, fill: impl FnOnce(&File) -> Result<()>) -> Result<()> {
     let path = &fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));

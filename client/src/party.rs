@@ -10,9 +10,13 @@ use crate::connection::Connection;
 use crate::identity::home::{Home, Membership};
 use crate::identity::{Trust, aws};
 
+/// One party at one broker: where a program that shares, receives or audits starts.
 pub struct Party {
+    /// Holds its key, its pins and its receipts.
     pub home: Home,
+    /// What it pinned when it joined.
     pub membership: Membership,
+    /// For calls that have no method here.
     pub api: Connection,
 }
 
@@ -20,6 +24,7 @@ pub struct Party {
 pub enum Entry<'a> {
     /// A key that has joined before needs only an empty one.
     Invite(&'a str),
+    /// An identity in an AWS account that the broker admits.
     Aws(aws::Credentials),
 }
 
@@ -96,10 +101,12 @@ impl Party {
         pinned.must_cover(&now.filter(|_| is_same).ok_or_else(other)?)
     }
 
+    /// What contracts call this party.
     pub fn name(&self) -> &PartyName {
         &self.membership.name
     }
 
+    /// Moves to a new key under the same name. If it is cut short, [`Self::connect`] finds out which key holds.
     pub fn rotate_key(&mut self) -> Result<PartyView> {
         let new = self.home.next_key()?;
         let rotation = Rotation {

@@ -5,12 +5,14 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+/// A result that fails with [`Error`], unless another type is named.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// An RFC 9457 problem.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[schema(as = Problem)]
 pub struct Error {
+    /// What programs should act on: the wording may change.
     #[serde(rename = "type")]
     pub kind: Kind,
     /// The cause, in one line.
@@ -92,12 +94,14 @@ kinds! {
 }
 
 impl Kind {
+    /// An error of this kind. The message is one lower-case line, with input in backticks.
     pub fn because(self, message: impl Into<String>) -> Error {
         Error { kind: self, message: message.into(), excerpt: None, help: None, exhausted: None }
     }
 }
 
 impl Error {
+    /// For input that is wrong: [`Kind::Invalid`].
     pub fn invalid(message: impl Into<String>) -> Self {
         Kind::Invalid.because(message)
     }
@@ -107,10 +111,12 @@ impl Error {
         Kind::Internal.because(format!("internal error: {cause}"))
     }
 
+    /// Sets the remedy, in place of any earlier one.
     pub fn help(self, help: impl Into<String>) -> Self {
         Self { help: Some(help.into()), ..self }
     }
 
+    /// Sets the lines that point at the cause, in place of any earlier ones.
     pub fn excerpt(self, excerpt: impl Into<String>) -> Self {
         Self { excerpt: Some(excerpt.into()), ..self }
     }
@@ -140,6 +146,7 @@ impl Error {
         self.underline(source, before.matches('\n').count() + 1, column, marked.chars().count())
     }
 
+    /// The cause and the remedy, without the excerpt.
     pub fn in_one_line(&self) -> String {
         self.help.as_ref().map_or_else(|| self.message.clone(), |help| format!("{}; {help}", self.message))
     }
@@ -179,6 +186,7 @@ pub fn nearest<T: AsRef<str>>(name: &str, known: impl IntoIterator<Item = T>) ->
     known.into_iter().min_by_key(distance).filter(|other| distance(other) <= 2)
 }
 
+/// Each name in backticks, with commas between.
 pub fn quoted_list(names: impl IntoIterator<Item = impl fmt::Display>) -> String {
     names.into_iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
 }

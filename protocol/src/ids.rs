@@ -56,10 +56,12 @@ hex_id!(AuditId, "an audit's id");
 hex_id!(LedgerId, "a ledger's id");
 
 impl Digest {
+    /// The plain SHA-256 of the bytes.
     pub fn of(bytes: impl AsRef<[u8]>) -> Self {
         Self(Sha256::digest(bytes).into())
     }
 
+    /// The SHA-256 of the salt and then the bytes.
     pub fn salted(salt: &Nonce, bytes: impl AsRef<[u8]>) -> Self {
         Self(Sha256::new().chain_update(salt.0).chain_update(bytes).finalize().into())
     }
@@ -95,6 +97,7 @@ as_text!(HexBytes, "Bytes, in hexadecimal");
 pub struct PartyName(String);
 
 impl PartyName {
+    /// Always ASCII, and safe in a path or a URL.
     pub fn as_str(&self) -> &str {
         &self.0
     }

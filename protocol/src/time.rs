@@ -32,6 +32,7 @@ const UNITS: [(&str, i64); 7] = [
 const LONGEST: i64 = 1000 * 365 * DAY;
 
 impl Timestamp {
+    /// Months and years follow the calendar: a month after 31 January is the last day of February.
     pub fn plus(self, period: Period) -> Self {
         let months = match period.unit {
             "year" => period.count * 12,
@@ -42,16 +43,19 @@ impl Timestamp {
         Self(later.map_or(i64::MAX, |later| later.timestamp()))
     }
 
+    /// Earlier if `seconds` is negative. It saturates.
     pub fn plus_seconds(self, seconds: i64) -> Self {
         Self(self.0.saturating_add(seconds))
     }
 }
 
 impl Period {
+    /// Each of 86,400 seconds.
     pub const fn days(count: u32) -> Self {
         Self { count, unit: "day", unit_seconds: DAY }
     }
 
+    /// So many minutes. Unlike parsing, it does not refuse 0.
     pub const fn minutes(count: u32) -> Self {
         Self { count, unit: "minute", unit_seconds: 60 }
     }

@@ -14,6 +14,7 @@ use crate::{files, tls};
 const ANNOUNCED: &str = "announced";
 const TIMEOUT: Duration = Duration::from_secs(30);
 
+/// Where alerts go, each as one JSON value.
 #[derive(Clone)]
 pub enum Hook {
     /// Gets a POST.
@@ -23,6 +24,7 @@ pub enum Hook {
 }
 
 impl Hook {
+    /// Takes an `https://` URL, or an `http://` one on this machine.
     pub fn web(url: &str) -> Result<Self> {
         let is_local =
             |url: &Url| url.scheme() == "http" && matches!(url.host_str(), Some("127.0.0.1" | "[::1]" | "localhost"));

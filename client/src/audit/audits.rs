@@ -21,7 +21,9 @@ use crate::exchange::Exchanges;
 use crate::registry::Registry;
 use crate::witness::Workbench;
 
+/// What came of answering an audit.
 pub struct Answered {
+    /// With the broker's verdict.
     pub audit: AuditView,
     /// The rows that the data lacked.
     pub missing: Vec<RowId>,

@@ -27,10 +27,13 @@ pub(crate) struct Obligation {
     pub original: Option<Whereabouts>,
 }
 
+/// A row whose values are not those in the saved copy.
 #[derive(Clone, Debug, Serialize)]
 pub struct Difference {
+    /// Its id now.
     #[serde(flatten)]
     pub row: RowId,
+    /// Those that differ, by their names in the exchange.
     pub columns: Vec<String>,
 }
 

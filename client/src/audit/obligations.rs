@@ -17,9 +17,13 @@ use crate::identity::home::Home;
 /// Whether a party would pass an audit.
 #[derive(Clone, Debug, Serialize)]
 pub struct SelfCheck {
+    /// The exchange whose receipt the data was compared with.
     pub exchange: ExchangeId,
+    /// This party's side of it.
     pub side: Side,
+    /// Whether the data has the digest in the receipt.
     pub passes: bool,
+    /// The rows that the data lacks.
     pub missing: Vec<RowId>,
     /// None if there is no saved copy to compare with.
     pub differing: Option<Vec<Difference>>,

@@ -20,7 +20,9 @@ use crate::evidence::record;
 /// What a migration changed. Names on the left are those from just before it.
 #[derive(Default)]
 pub struct Migration {
+    /// From a relation's old name to its new one.
     pub relations: BTreeMap<String, String>,
+    /// Each renamed column, and its new name.
     pub columns: Vec<(ColumnName, String)>,
     /// From a row's old id to its new key.
     pub keys: HashMap<RowId, Vec<String>>,

@@ -21,17 +21,21 @@ use crate::tls;
 
 const TOKEN_SECONDS: i64 = 900;
 
+/// A blocking client of the REST API, which signs a token for each call.
 pub struct Connection {
     http: Client,
     url: Url,
     clock: Arc<dyn Clock>,
     /// The digests of the enclave's settings that were accepted.
     settings: Vec<Digest>,
+    /// The pinned receipt key.
     pub broker: PublicKey,
+    /// The party's, for tokens and documents.
     pub key: SigningKey,
 }
 
 impl Connection {
+    /// Makes no call. It will talk only to the TLS key that `membership` pins.
     pub fn new(membership: &Membership, key: SigningKey, clock: Arc<dyn Clock>) -> Result<Self> {
         Ok(Self {
             http: client(tls::pinned_to(Some(membership.tls_key))?.0)?,
@@ -65,6 +69,7 @@ impl Connection {
         self.clock.now().plus_seconds(TOKEN_SECONDS)
     }
 
+    /// A bearer token for this broker, good for 15 minutes.
     pub fn token(&self) -> Result<Jws> {
         self.sign(&Token {
             iss: self.key.public(),
@@ -74,26 +79,32 @@ impl Connection {
         })
     }
 
+    /// Signs with the party's key, and sends nothing.
     pub fn sign(&self, document: &impl Document) -> Result<Jws> {
         Jws::sign(document, &self.key)
     }
 
+    /// Fetches JSON from a path such as `/v1/contracts`. A passing failure is tried again.
     pub fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
         decode(&self.get_bytes(path)?)
     }
 
+    /// Like [`Self::get`], for a body that is not JSON.
     pub fn get_bytes(&self, path: &str) -> Result<Bytes> {
         fetch(self.request(Method::GET, path)?)
     }
 
+    /// Sends JSON, and decodes the JSON that comes back.
     pub fn post<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize) -> Result<T> {
         decode(&send(self.request(Method::POST, path)?.json(body))?)
     }
 
+    /// Signs the document, and POSTs it as `{"jws": …}`.
     pub fn post_signed<T: DeserializeOwned>(&self, path: &str, document: &impl Document) -> Result<T> {
         self.post(path, &Signed { jws: self.sign(document)? })
     }
 
+    /// Signs the document, and PUTs it as `{"jws": …}`.
     pub fn put_signed<T: DeserializeOwned>(&self, path: &str, document: &impl Document) -> Result<T> {
         decode(&send(self.request(Method::PUT, path)?.json(&Signed { jws: self.sign(document)? }))?)
     }
@@ -117,6 +128,7 @@ impl Connection {
         self.pages(path, body, PAGE_ITEMS, |page: Page<T>| (page.items, page.next))
     }
 
+    /// Like [`Self::list`], for pages of another shape. `open` gives a page's items and its `next`.
     pub fn pages<P: DeserializeOwned, T>(
         &self,
         path: &str,

@@ -13,6 +13,7 @@ use crate::identity::home::Home;
 const FOLDER: &str = "checkpoints";
 
 impl Home {
+    /// The latest remembered of each ledger, each checked against the broker's key.
     pub fn checkpoints(&self, broker: &PublicKey) -> Result<Vec<Checkpoint>> {
         let names = fs::read_dir(self.path().join(FOLDER)).into_iter().flatten().flatten();
         let ledgers = names.filter_map(|entry| entry.file_name().to_str()?.parse().ok());

@@ -10,11 +10,14 @@ use crate::files;
 
 /// Terms from a TOML file, with the plugins beside it pinned by their digests.
 pub struct ContractFile {
+    /// Validated. Each plugin's `file` is cut down to its last part.
     pub terms: Terms,
+    /// The bytes of each plugin that the terms give a `file` for.
     pub plugins: BTreeMap<Digest, Vec<u8>>,
 }
 
 impl ContractFile {
+    /// Finds plugins relative to the file, and refuses one that has another digest than is stated.
     pub fn read(path: &Path) -> Result<Self> {
         let mut terms = Self::terms(path)?;
         let checks = terms.check.iter_mut().filter_map(|check| match check {
@@ -44,6 +47,7 @@ impl ContractFile {
         Terms::from_toml(&files::read_text(path)?).map_err(|error| error.within(format!("`{}`", path.display())))
     }
 
+    /// A copy of a plugin's bytes, if the terms gave its `file`.
     pub fn plugin(&self, digest: Digest) -> Result<Vec<u8>> {
         self.plugins.get(&digest).cloned().ok_or_else(|| {
             Error::invalid(format!("the plugin {digest} is not at hand")).help("name its `file` in the contract")

@@ -22,25 +22,33 @@ use crate::identity::{Trust, vouching_document};
 pub(super) const BUNDLE_VERSION: u32 = 1;
 pub(super) const RECEIPT: &str = "receipt.json";
 
+/// The evidence of one exchange. Nothing in it is trusted until [`Bundle::verify`] passes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Bundle {
+    /// Of the bundle's format: 1.
     pub version: u32,
     /// The final one, once there is one.
     pub receipt: Jws,
+    /// That the contract's ledger commits to the receipt.
     pub inclusion: InclusionProof,
     /// The broker's statement about itself.
     pub attestation: Jws,
     /// An enclave's document, which vouches for that statement.
     #[serde(default)]
     pub document: Option<HexBytes>,
+    /// As its proposer signed it.
     pub contract: Jws,
+    /// The party whose key signed `contract`.
     pub proposer: PartyName,
+    /// The `por-contract-signature` of each other signer.
     pub signatures: BTreeMap<PartyName, Jws>,
     /// For the rotations between a pinned key and the one that signed.
     pub parties: Vec<PartyView>,
+    /// Those that the party who made the bundle was given.
     pub salts: Salts,
     /// The witness's declared types. The destination does not have them.
     pub witness: Option<Vec<RelationSchema>>,
+    /// The guests that a replay needs, by digest. In a ZIP they are members of their own.
     #[serde(skip)]
     pub components: BTreeMap<Digest, Bytes>,
 }
@@ -67,6 +75,7 @@ impl Bundle {
         })
     }
 
+    /// What `por export` writes: `receipt.json`, and `<digest>.wasm` for each component.
     pub fn to_zip(&self) -> Result<Vec<u8>> {
         let components = self.components.iter().map(|(digest, bytes)| (format!("{digest}.wasm"), bytes.clone()));
         let receipt = (RECEIPT.to_owned(), serde_json::to_vec_pretty(self).map_err(Error::internal)?.into());

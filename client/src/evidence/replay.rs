@@ -14,8 +14,11 @@ use super::bundle::Bundle;
 use crate::data::{Data, Wanted, fingerprints, read_whole};
 use crate::witness::{Job, Workbench};
 
+/// What a replay that succeeded has shown.
 pub struct Replay {
+    /// Verified, and its result computed again.
     pub receipt: Receipt,
+    /// The contract, with every signature verified.
     pub proposal: Proposal,
     /// Of an enclave that holds the key that signed the receipt.
     pub enclave: Option<Document>,

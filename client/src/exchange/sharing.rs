@@ -31,10 +31,13 @@ use crate::witness::{Job, Workbench};
 const MOST_TAKEOVERS: u32 = 3;
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
 
+/// A published exchange, whose result is the one that the sender computed too.
 pub struct Shared {
+    /// As the broker showed it once it was published.
     pub exchange: ExchangeView,
     /// Empty if the data was taken as it is.
     pub kept: Vec<Kept>,
+    /// The folder in `$POR_HOME` that holds the witness.
     pub saved: PathBuf,
 }
 

@@ -19,11 +19,16 @@ use crate::data::{Data, KeyColumns, Wanted, fingerprints, names_of, same_name, t
 
 const ADDED_KEY: &str = "_id";
 
+/// Where one result was put.
 #[derive(Clone, Debug, Serialize)]
 pub struct Stored {
+    /// The table, which has the result's name.
     pub relation: String,
+    /// The columns that its row ids are made of.
     pub key: Vec<String>,
+    /// How many the result has.
     pub rows: usize,
+    /// How many of them the table did not hold yet.
     pub inserted: usize,
 }
 

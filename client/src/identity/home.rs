@@ -32,6 +32,7 @@ const KEY: &str = "key.pem";
 const NEXT_KEY: &str = "next-key.pem";
 const BROKER: &str = "broker.json";
 
+/// A party's folder, and the clock and the root of trust that go with it.
 #[derive(Clone)]
 pub struct Home {
     path: PathBuf,
@@ -43,9 +44,13 @@ pub struct Home {
 /// What joining pinned.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Membership {
+    /// The broker's `https://` address.
     pub url: String,
+    /// The party's, at that broker.
     pub name: PartyName,
+    /// Identifies the broker, and signs its receipts and checkpoints.
     pub receipt_key: PublicKey,
+    /// The SHA-256 of the TLS key's SubjectPublicKeyInfo.
     pub tls_key: Digest,
     /// None for a broker that was accepted as unattested.
     #[serde(default)]
@@ -53,6 +58,7 @@ pub struct Membership {
 }
 
 impl Membership {
+    /// Whether the broker was joined as an enclave.
     pub fn is_attested(&self) -> bool {
         self.enclave.is_some()
     }
@@ -69,6 +75,7 @@ impl Home {
         )
     }
 
+    /// The folder need not exist yet. One of another format version is refused.
     pub fn at(path: PathBuf) -> Result<Self> {
         match fs::read_to_string(path.join("version")) {
             Ok(version) if version.trim() != VERSION => {
@@ -89,6 +96,7 @@ impl Home {
         Self { cloud: Some((root, staging)), ..self }
     }
 
+    /// AWS's, unless the cloud is simulated.
     pub fn attestation_root(&self) -> Root {
         self.cloud.as_ref().map_or(Root::AWS, |(root, _)| *root)
     }
@@ -97,14 +105,17 @@ impl Home {
         self.cloud.as_ref().map(|(_, client)| client.clone())
     }
 
+    /// The system's, unless [`Self::with_clock`] set another.
     pub fn clock(&self) -> Arc<dyn Clock> {
         Arc::clone(&self.clock)
     }
 
+    /// The folder, as it was given.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
+    /// The folder for what is kept of an exchange. It may not exist.
     pub fn exchange(&self, id: ExchangeId) -> PathBuf {
         self.path.join("exchanges").join(id.to_string())
     }
@@ -119,18 +130,22 @@ impl Home {
         self.key_in(NEXT_KEY)
     }
 
+    /// Whether a rotation was begun and not finished.
     pub fn is_rotating(&self) -> bool {
         self.path.join(NEXT_KEY).exists()
     }
 
+    /// Puts the next key in the old one's place, which is then gone. Only for once the broker has taken it.
     pub fn finish_rotation(&self) -> Result<()> {
         fs::rename(self.path.join(NEXT_KEY), self.path.join(KEY)).map_err(|error| files::failure(&self.path, &error))
     }
 
+    /// None until the party has joined a broker.
     pub fn membership(&self) -> Result<Option<Membership>> {
         read_json(&self.path.join(BROKER))
     }
 
+    /// Replaces what is pinned, and checks nothing.
     pub fn set_membership(&self, membership: &Membership) -> Result<()> {
         write_json(&self.path.join(BROKER), membership)
     }

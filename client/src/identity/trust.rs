@@ -7,17 +7,22 @@ use por_protocol::crypto::jws::Jws;
 use por_protocol::{Digest, HexBytes, Kind, Result};
 use serde::{Deserialize, Serialize};
 
+/// Which brokers a party is willing to join.
 pub enum Trust {
     /// It accepts a broker outside an enclave.
     Unattested,
+    /// It accepts only an enclave with these measurements.
     Enclave(Measurements),
+    /// It has not said. Every broker is refused, with the flag that would accept it.
     Unstated,
 }
 
 /// What joining an enclave pinned.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PinnedEnclave {
+    /// What each later attestation must show.
     pub measurements: Measurements,
+    /// The KMS key and the settings that were accepted. Others need a new join.
     pub deployment: Deployment,
 }
 

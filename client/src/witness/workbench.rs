@@ -17,7 +17,9 @@ use crate::data::{Data, Dialect, Wanted};
 
 const COMPILE_LIMIT: Period = Period::minutes(5);
 
+/// Runs queries, checks and verifiers locally, and needs no broker.
 pub struct Workbench {
+    /// Compiles the guests, and keeps them loaded.
     pub sandbox: Arc<Sandbox>,
     /// Hears what long work is doing.
     pub progress: Box<dyn Fn(&str) + Send + Sync>,
@@ -25,8 +27,11 @@ pub struct Workbench {
 
 /// What to run.
 pub struct Job<'a> {
+    /// The terms, and the policies that they are judged by.
     pub judge: Judge,
+    /// A value, as text, for each parameter that the terms declare.
     pub parameters: &'a BTreeMap<String, String>,
+    /// Gives a plugin's bytes, by its digest.
     pub fetch_plugin: &'a dyn Fn(Digest) -> Result<Vec<u8>>,
 }
 
@@ -46,6 +51,7 @@ impl<'a> Job<'a> {
 }
 
 impl Workbench {
+    /// Compiles nothing yet: each guest is loaded when it is first needed.
     pub fn new(compiler: Compiler, progress: impl Fn(&str) + Send + Sync + 'static) -> Result<Self> {
         Ok(Self { sandbox: Arc::new(Sandbox::new(compiler)?), progress: Box::new(progress) })
     }
@@ -58,6 +64,7 @@ impl Workbench {
         Compiler { cache: variable("POR_CACHE").or_else(user), program, time_limit: COMPILE_LIMIT }
     }
 
+    /// Loads a guest that ships with the program, and tells `progress` if it must be compiled first.
     pub fn embedded(&self, guest: &Embedded) -> Result<Guest> {
         if self.sandbox.must_compile(&guest.digest) {
             (self.progress)("compiling a guest for this machine, which is done once and can take a minute");

@@ -57,22 +57,27 @@ impl Document for Token {
 documents! {
     /// Agrees to a contract.
     "por-contract-signature" pub struct ContractSignature {
+        /// The SHA-256 of the proposal's payload, so the signature covers every term.
         pub contract: ContractId,
     }
 
     /// Stops further exchanges under a contract. What it already binds stays bound.
     "por-contract-end" pub struct ContractEnd {
+        /// The contract to end. Its sender or its destination signs.
         pub contract: ContractId,
     }
 
     /// Asks for one exchange.
     "por-request" pub struct ShareRequest {
+        /// An active contract, whose sender signs the request.
         pub contract: ContractId,
+        /// The contract's destination.
         pub destination: PartyName,
         /// The contract's digest of Δ.
         pub queries: Digest,
         /// The contract's digest of P_sat.
         pub checks: Digest,
+        /// A value, as text, for each parameter that the contract declares.
         #[serde(default)]
         pub parameters: BTreeMap<String, String>,
         /// The SHA-256 of the archive's `manifest.json`, or of the whole body if that has no manifest.
@@ -84,6 +89,7 @@ documents! {
 
     /// Vouches for a mapping from `_row`s to the destination's row ids.
     "por-mapping" pub struct MappingStatement {
+        /// The exchange whose results were stored.
         pub exchange: ExchangeId,
         /// The SHA-256 of the mapping file.
         pub sha256: Digest,
@@ -94,18 +100,23 @@ documents! {
 
     /// Says where a side's rows are after a migration.
     "por-rekey" pub struct Rekey {
+        /// The exchange whose rows have moved.
         pub exchange: ExchangeId,
+        /// The signer's own side.
         pub side: Side,
         /// How many rekeys of that side came before.
         pub number: u32,
         /// The SHA-256 of the file of row ids.
         pub sha256: Digest,
+        /// The side's names from now on.
         pub layout: crate::provenance::whereabouts::Layout,
     }
 
     /// Opens one audit. It names the audit's number, so that a replay can show no other nonce.
     "por-audit-request" pub struct AuditRequest {
+        /// The exchange to audit.
         pub exchange: ExchangeId,
+        /// The side that must answer.
         pub side: Side,
         /// How many audits of that side came before.
         pub number: u32,
@@ -118,13 +129,17 @@ documents! {
 
     /// Answers an audit.
     "por-answer" pub struct Answer {
+        /// An open audit of the signer's side.
         pub audit: AuditId,
+        /// The SHA-256 of the exchange's id, the nonce and the data, or what the contract's verifier gives.
         pub answer: HexBytes,
     }
 
     /// Asks for more challenges over the same data.
     "por-refill" pub struct Refill {
+        /// The exchange whose data is presented again.
         pub exchange: ExchangeId,
+        /// The signer's own side.
         pub side: Side,
         /// How many challenges that side has had in all.
         pub total: u32,
@@ -132,7 +147,9 @@ documents! {
 
     /// Places or lifts an auditor's legal hold on an exchange.
     "por-legal-hold" pub struct LegalHold {
+        /// An exchange that the signer audits.
         pub exchange: ExchangeId,
+        /// True places the hold, and false lifts it.
         pub held: bool,
         /// How many changes of holds on the exchange came before.
         pub number: u32,
@@ -140,36 +157,51 @@ documents! {
 
     /// Asks for an exchange's key to be destroyed, once retention has ended.
     "por-destroy" pub struct Destruction {
+        /// The exchange whose row ids and challenges become unreadable.
         pub exchange: ExchangeId,
     }
 
     /// Replaces a party's key. Both the old and the new key sign it.
     "por-rotation" pub struct Rotation {
+        /// The receipt key of the broker that it is for.
         pub broker: PublicKey,
+        /// The party, which keeps its name.
         pub party: PartyName,
+        /// Its current key.
         pub old: PublicKey,
+        /// The key that takes over.
         pub new: PublicKey,
     }
 
     /// A regulator's attributes for another party. An empty value removes one.
     "por-attributes" pub struct Attributes {
+        /// The receipt key of the broker that it is for.
         pub broker: PublicKey,
+        /// The party that they describe.
         pub party: PartyName,
+        /// Those to set or remove. Others stay as they are.
         pub attributes: BTreeMap<String, String>,
+        /// Until when the broker takes this document: at most an hour ahead.
         pub expires: Timestamp,
     }
 
     /// Makes a pack mandatory for the parties named, and for those that have all the attributes
     /// named. If neither is given, for all. It replaces the regulator's earlier mandate of that pack.
     "por-mandate" pub struct Mandate {
+        /// The receipt key of the broker that it is for.
         pub broker: PublicKey,
+        /// The pack, by name.
         pub pack: String,
+        /// The parties that it binds by name.
         #[serde(default)]
         pub parties: Vec<PartyName>,
+        /// It also binds each party that has all of these.
         #[serde(default)]
         pub attributes: BTreeMap<String, String>,
+        /// True withdraws the mandate.
         #[serde(default)]
         pub lifted: bool,
+        /// Until when the broker takes this document: at most an hour ahead.
         pub expires: Timestamp,
     }
 }
@@ -177,12 +209,15 @@ documents! {
 /// What the broker says of itself, signed by its receipt key.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct BrokerStatement {
+    /// The caller's, if it gave one. It shows that the statement is fresh.
     pub nonce: Option<Nonce>,
     /// Whether an enclave vouches for this statement.
     pub attested: bool,
+    /// Signs receipts, checkpoints and this statement, and so identifies the broker.
     pub receipt_key: PublicKey,
     /// The SHA-256 of the TLS key's SubjectPublicKeyInfo.
     pub tls_key: Digest,
+    /// The keys that the broker was started with as regulators'.
     pub regulators: Vec<PublicKey>,
     /// The digest of the query guest.
     pub engine: Digest,

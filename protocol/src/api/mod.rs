@@ -59,13 +59,16 @@ fn write_word(word: &impl Serialize, f: &mut fmt::Formatter<'_>) -> fmt::Result 
     f.pad(serde_json::to_value(word).map_err(|_| fmt::Error)?.as_str().unwrap_or_default())
 }
 
+/// One page of a list.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Page<T> {
+    /// At most `limit` of them.
     pub items: Vec<T>,
     /// Pass it as `after` for the next page. Null on the last.
     pub next: Option<String>,
 }
 
+/// The query parameters of every list.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct Paging {
@@ -76,24 +79,31 @@ pub struct Paging {
 }
 
 impl Paging {
+    /// How many items to return: `limit` or 100, kept between 1 and `most`.
     pub fn size(&self, most: usize) -> usize {
         self.limit.unwrap_or(100).clamp(1, most)
     }
 }
 
 json! {
+    /// A body that is one signed document.
     pub struct Signed {
+        /// Its `typ` must be the one that the call takes.
         pub jws: Jws,
     }
 
+    /// That the broker is up, and what it can speak of.
     pub struct Health {
+        /// Always `ok`.
         pub status: String,
         /// The newest that the broker knows. The first release does not say.
         #[serde(default = "Vocabulary::first")]
         pub vocabulary: Vocabulary,
     }
 
+    /// A ledger's latest checkpoint, and the proof that it has only grown.
     pub struct LedgerView {
+        /// All zeros for the registry's.
         pub id: LedgerId,
         /// A signed note in the C2SP format.
         pub checkpoint: String,

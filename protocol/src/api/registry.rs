@@ -11,21 +11,31 @@ use crate::crypto::jws::Jws;
 use crate::{ContractId, Digest, HexBytes, Kind, LedgerId, PartyName, PublicKey, Result, Timestamp};
 
 words! {
+    /// Whether data may be shared under a contract.
     pub enum ContractState {
+        /// Some signature is still missing.
         Proposed,
+        /// All have signed, and the sender may share.
         Active,
+        /// There are no more exchanges. Those already made stay bound.
         Ended,
     }
 
+    /// What a WebAssembly component is for, by the interface that it exports.
     pub enum ComponentKind {
+        /// Runs queries, and derives their provenance.
         Engine,
+        /// Checks a witness and its results before they are released.
         Constraint,
+        /// Makes, answers and judges challenges, in place of SHA-256.
         Verifier,
     }
 }
 
 json! {
+    /// Who the broker says it is, and what vouches for that.
     pub struct Attestation {
+        /// A copy for reading. Rely only on the one in `jws`.
         pub statement: BrokerStatement,
         /// The statement, signed by the receipt key with `typ` `por-broker`.
         pub jws: Jws,
@@ -36,6 +46,7 @@ json! {
 
     /// The party gets the key that signs the call's token.
     pub struct Join {
+        /// Unique at the broker. It stays the same when the key is rotated.
         pub name: PartyName,
         /// Not needed again by a key that has joined.
         #[serde(default)]
@@ -45,11 +56,17 @@ json! {
         pub aws: Option<AwsProof>,
     }
 
+    /// A party that has joined, and the history of its key.
     pub struct PartyView {
+        /// What contracts call it.
         pub name: PartyName,
+        /// The current one.
         pub key: PublicKey,
+        /// Of `key`, for people to compare by some way other than the broker.
         pub fingerprint: String,
+        /// Whether it may publish and mandate packs, and set attributes.
         pub regulator: bool,
+        /// Facts for policies, which the party cannot set itself.
         pub attributes: BTreeMap<String, String>,
         /// Oldest first.
         pub rotations: Vec<SignedRotation>,
@@ -57,45 +74,71 @@ json! {
 
     /// One `por-rotation`, signed twice.
     pub struct SignedRotation {
+        /// Shows that the party gives up the old key.
         pub by_old: Jws,
+        /// Shows that it holds the new one.
         pub by_new: Jws,
     }
 
+    /// A policy pack, and who published it.
     pub struct PackView {
+        /// What contracts and receipts pin it by.
         pub digest: Digest,
+        /// All that the digest covers.
         pub pack: Pack,
         /// Null for a pack that ships with the broker.
         pub publisher: Option<PartyName>,
+        /// The publisher's `por-pack`. Null if there is no publisher.
         pub signature: Option<Jws>,
     }
 
+    /// A regulator's latest mandate of one pack.
     pub struct MandateView {
+        /// Who signed it.
         pub regulator: PartyName,
+        /// The pack, by name.
         pub pack: String,
+        /// The parties that it binds by name.
         pub parties: Vec<PartyName>,
+        /// It also binds each party that has all of these. With no parties and no attributes, it binds all.
         pub attributes: BTreeMap<String, String>,
+        /// True if it has been withdrawn.
         pub lifted: bool,
     }
 
+    /// A WebAssembly component that the broker holds.
     pub struct ComponentView {
+        /// The SHA-256 of its bytes.
         pub id: Digest,
+        /// Found from what it exports.
         pub kind: ComponentKind,
+        /// Its size, before compiling.
         pub bytes: u64,
     }
 
+    /// A contract, and who has signed it.
     pub struct ContractView {
+        /// The SHA-256 of the proposal's payload.
         pub id: ContractId,
+        /// As of this call.
         pub state: ContractState,
+        /// A copy for reading, with the defaults filled in. What was signed is `proposal`.
         pub terms: Terms,
+        /// For a `por-request` to repeat.
         pub digests: TermDigests,
         /// The contract as its proposer signed it.
         pub proposal: Jws,
+        /// The sender or the destination. Proposing counts as signing.
         pub proposer: PartyName,
+        /// When the broker took the proposal.
         pub proposed: Timestamp,
         /// Of the others who have signed.
         pub signatures: BTreeMap<PartyName, Jws>,
+        /// Those who have yet to sign.
         pub awaiting: Vec<PartyName>,
+        /// The ledger that records its exchanges and audits.
         pub ledger: LedgerId,
+        /// What is legal in its terms, but will go wrong later.
         pub warnings: Vec<String>,
     }
 
@@ -103,7 +146,9 @@ json! {
     pub struct ContractVerdict {
         /// The contract's packs and the mandatory ones.
         pub packs: Vec<Pack>,
+        /// The contract's members, with the attributes that policies see.
         pub parties: Vec<PartyView>,
+        /// What is legal in the terms, but will go wrong later.
         pub warnings: Vec<String>,
     }
 }
@@ -116,6 +161,7 @@ impl PackView {
 }
 
 impl SignedRotation {
+    /// The rotation, once both keys are known to have signed the same one.
     pub fn verify(&self) -> Result<Rotation> {
         let claimed: Rotation = self.by_old.peek()?;
         self.by_old.verify::<Rotation>(&claimed.old)?;

@@ -15,11 +15,13 @@ pub fn new_key() -> (String, String) {
     (identity.to_string().expose_secret().to_owned(), identity.to_public().to_string())
 }
 
+/// Encrypts to a recipient from [`new_key`].
 pub fn seal(recipient: &str, plain: &[u8]) -> Result<Vec<u8>> {
     let recipient = pq::Recipient::from_str(recipient).map_err(|_| Error::invalid("this is not an age recipient"))?;
     age::encrypt(&recipient, plain).map_err(Error::internal)
 }
 
+/// Decrypts, and fails if anything was changed or cut off.
 pub fn open(identity: &str, sealed: &[u8]) -> Result<Vec<u8>> {
     let identity = pq::Identity::from_str(identity).map_err(|_| Error::invalid("this is not an age identity"))?;
     let mut plain = Vec::with_capacity(sealed.len());

@@ -12,14 +12,19 @@ use crate::data::{Database, ParquetFile, Relation, RelationSchema, write_parquet
 use crate::limits::Budget;
 use crate::{Digest, Error, Nonce, PartyName, Result, did_you_mean, limits, printable};
 
+/// The name of the member that declares the others.
 pub const MANIFEST: &str = "manifest.json";
 const MANIFEST_VERSION: u32 = 1;
 
+/// Declares every member of an archive, so that signing its digest signs all the data.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Manifest {
+    /// Of the manifest's format: 1.
     pub version: u32,
+    /// Must be the contract's.
     pub sender: PartyName,
+    /// Must be the contract's.
     pub destination: PartyName,
     /// Random, so that the manifest's digest tells nothing about the data.
     pub salt: Nonce,
@@ -27,15 +32,18 @@ pub struct Manifest {
     pub relations: Vec<Declaration>,
 }
 
+/// What a manifest says of one relation.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Declaration {
+    /// The member is read as these types, whatever types its Parquet has.
     pub schema: RelationSchema,
     /// Foreign keys, as in the contract.
     #[serde(default)]
     pub references: BTreeMap<String, String>,
     /// Of the member `<name>.parquet`.
     pub length: u64,
+    /// Of that member's bytes.
     pub sha256: Digest,
 }
 
@@ -161,6 +169,7 @@ pub fn read_witness(bytes: Bytes, terms: &Terms, signed: &Digest, budget: &Budge
     Ok(witness)
 }
 
+/// `<relation>.parquet`, in an archive and in a folder alike.
 pub fn member_name(relation: &str) -> String {
     format!("{relation}.parquet")
 }

@@ -9,8 +9,10 @@ use zip::{CompressionMethod, ZipArchive, ZipWriter};
 use crate::limits::{self, Budget, at_most};
 use crate::{Error, Result, printable};
 
+/// Each file's name and content, in the archive's order.
 pub type Members = Vec<(String, Bytes)>;
 
+/// Judges by the first two bytes alone.
 pub fn is_zip(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PK")
 }
@@ -32,6 +34,7 @@ pub fn unpack(bytes: &[u8]) -> Result<Members> {
     unpack_within(bytes, &Budget::default())
 }
 
+/// Like [`unpack`], and spends each member's size from `budget` before inflating it.
 pub fn unpack_within(bytes: &[u8], budget: &Budget) -> Result<Members> {
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
     at_most(archive.len(), limits::ARCHIVE_MEMBERS, "members in an archive")?;

@@ -9,17 +9,23 @@ use crate::{Digest, Error, PartyName, PublicKey, Result, printable};
 
 const SETTINGS_VERSION: u32 = 1;
 
+/// What the operator starts an enclave with.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
+    /// Of the settings' format: 1.
     pub version: u32,
+    /// A commercial AWS region, such as `eu-west-1`.
     pub region: String,
     /// The AWS account that owns the KMS key.
     pub account: String,
+    /// The S3 bucket that holds the broker's store.
     pub bucket: String,
+    /// The S3 bucket that encrypted archives pass through.
     pub staging_bucket: String,
     /// What KMS demands before it releases a key: 0 for this very image, or 8 for any image by the same signer.
     pub key_pcr: u8,
+    /// The keys of the parties that may publish and mandate packs.
     #[serde(default)]
     pub regulators: Vec<PublicKey>,
     /// The AWS accounts whose identities may join without an invitation.
@@ -30,8 +36,10 @@ pub struct Settings {
     pub attributes: BTreeMap<PartyName, BTreeMap<String, String>>,
 }
 
+/// Where an enclave runs, and under which settings its store has ever been open.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct Deployment {
+    /// Those of this start.
     pub settings: Settings,
     /// The ARN of the KMS key, which an enclave made itself.
     pub kms_key: String,
@@ -65,6 +73,7 @@ impl Settings {
         }
     }
 
+    /// The host name of an AWS service in this region.
     pub fn host(&self, service: &str) -> String {
         format!("{service}.{}.amazonaws.com", self.region)
     }
@@ -76,6 +85,7 @@ impl Settings {
 }
 
 impl Deployment {
+    /// This start's, then the others.
     pub fn all_settings(&self) -> impl Iterator<Item = &Settings> {
         [&self.settings].into_iter().chain(&self.other_settings)
     }

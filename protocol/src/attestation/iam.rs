@@ -18,6 +18,7 @@ pub struct AwsProof {
     pub credential: String,
     /// As in `x-amz-date`.
     pub date: String,
+    /// In hexadecimal, as after `Signature=`.
     pub signature: String,
     /// Of temporary credentials.
     pub security_token: Option<String>,

@@ -22,14 +22,20 @@ pub struct Root(pub Digest);
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Pcr(pub [u8; 48]);
 
+/// What the Nitro hypervisor says of an enclave.
 #[derive(Clone, Debug)]
 pub struct Document {
+    /// The id of the enclave's Nitro Secure Module.
     pub module_id: String,
     /// Since 1970, by the hypervisor's clock.
     pub milliseconds: i64,
+    /// By their index.
     pub pcrs: BTreeMap<u8, Pcr>,
+    /// A key of the enclave's, for KMS to encrypt its answer to.
     pub public_key: Option<Vec<u8>>,
+    /// Chosen by the enclave. A broker puts its statement's digest here.
     pub user_data: Option<Vec<u8>>,
+    /// Chosen by whoever asked, to show that the document is fresh.
     pub nonce: Option<Vec<u8>>,
 }
 
@@ -93,14 +99,17 @@ impl Document {
         Self::of(parse(bytes)?.1)
     }
 
+    /// [`Pcr::ZERO`] if the document has none at that index.
     pub fn pcr(&self, index: u8) -> Pcr {
         self.pcrs.get(&index).copied().unwrap_or(Pcr::ZERO)
     }
 
+    /// When it was made, rounded down to the second.
     pub fn time(&self) -> Timestamp {
         Timestamp(self.milliseconds.div_euclid(1000))
     }
 
+    /// Whether its user data is exactly this digest.
     pub fn vouches_for(&self, digest: Digest) -> bool {
         self.user_data.as_deref() == Some(&digest.0)
     }
@@ -120,6 +129,7 @@ impl Document {
 }
 
 impl Measurements {
+    /// Refuses another image or signer. It does not verify the document itself.
     pub fn check(&self, document: &Document) -> Result<()> {
         let wrong = |index| {
             Kind::Integrity

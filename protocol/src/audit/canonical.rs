@@ -59,6 +59,7 @@ pub fn encode(database: &Database, sink: &mut dyn FnMut(&[u8])) -> Result<()> {
     Ok(())
 }
 
+/// The whole encoding in memory. [`encode`] needs only a piece at a time.
 pub fn to_bytes(database: &Database) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     encode(database, &mut |piece| bytes.extend_from_slice(piece))?;

@@ -11,32 +11,60 @@ use crate::{Digest, Error, Result, as_text, printable};
 
 type Settings = serde_json::Map<String, serde_json::Value>;
 
+/// A condition that an exchange must meet before its results are released.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "kind", deny_unknown_fields, rename_all = "kebab-case")]
 pub enum Check {
     /// Every value is a date in this form, or matches this pattern whole.
-    Format { relation: String, column: String, date: Option<String>, pattern: Option<String> },
+    Format {
+        /// A relation of the witness.
+        relation: String,
+        /// The column whose values are tested.
+        column: String,
+        /// A `strftime` format, such as `%Y-%m-%d`. Exactly one of `date` and `pattern` is given.
+        date: Option<String>,
+        /// A regular expression, in the syntax of the `regex` crate.
+        pattern: Option<String>,
+    },
     /// Each result row leads to exactly one identifier.
-    TupleLinkage { result: String, identifier: ColumnName },
+    TupleLinkage {
+        /// The query whose rows are followed.
+        result: String,
+        /// A column of a contributor, or of a row that it references.
+        identifier: ColumnName,
+    },
     /// Each contributor leads to an identifier.
-    SetLinkage { result: String, identifier: ColumnName },
+    SetLinkage {
+        /// The query whose rows are followed.
+        result: String,
+        /// A column of a contributor, or of a row that it references.
+        identifier: ColumnName,
+    },
     /// The condition is true of each row that contributes, or that a contributor references.
     Contributors {
+        /// The relation whose rows are tested.
         relation: String,
+        /// SQL over that relation's columns and the parameters.
         #[serde(rename = "where")]
         condition: String,
     },
     /// So many distinct rows are behind each result row.
     GroupSize {
+        /// The query whose rows are the groups.
         result: String,
+        /// The relation whose rows are counted.
         relation: String,
+        /// 1 or more.
         #[serde(rename = "at-least")]
         at_least: u32,
     },
+    /// A constraint plugin decides.
     Plugin {
         /// Where the proposer has it.
         file: Option<String>,
+        /// The component's SHA-256. A signed contract always has it.
         digest: Option<Digest>,
+        /// Handed to the plugin as JSON.
         #[serde(default)]
         #[schema(value_type = Object)]
         settings: Settings,
@@ -45,6 +73,7 @@ pub enum Check {
         reads: BTreeMap<String, Vec<String>>,
         /// With `where`, the rows that it can ask for as `satisfying-rows`.
         relation: Option<String>,
+        /// SQL over the columns of `relation`, and only given with it.
         #[serde(rename = "where")]
         condition: Option<String>,
     },
@@ -56,7 +85,9 @@ pub enum Check {
 pub struct Plugin {
     /// Where the proposer has it.
     pub file: Option<String>,
+    /// The component's SHA-256. A signed contract always has it.
     pub digest: Option<Digest>,
+    /// Handed to the plugin as JSON.
     #[serde(default)]
     #[schema(value_type = Object)]
     pub settings: Settings,
@@ -65,11 +96,14 @@ pub struct Plugin {
 /// Written `relation.column`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ColumnName {
+    /// What stands before the first `.`.
     pub relation: String,
+    /// The rest, which may hold further dots.
     pub column: String,
 }
 
 impl Check {
+    /// As a contract spells it, such as `group-size`.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Format { .. } => "format",
@@ -81,6 +115,7 @@ impl Check {
         }
     }
 
+    /// The query that it is about, if it names one.
     pub fn result(&self) -> Option<&str> {
         match self {
             Self::TupleLinkage { result, .. } | Self::SetLinkage { result, .. } | Self::GroupSize { result, .. } => {
@@ -90,6 +125,7 @@ impl Check {
         }
     }
 
+    /// The column that a linkage check leads to. None for other kinds.
     pub fn identifier(&self) -> Option<&ColumnName> {
         match self {
             Self::TupleLinkage { identifier, .. } | Self::SetLinkage { identifier, .. } => Some(identifier),
@@ -129,6 +165,7 @@ impl Check {
         }
     }
 
+    /// None for a built-in check.
     pub fn plugin(&self) -> Option<Plugin> {
         let Self::Plugin { file, digest, settings, .. } = self else { return None };
         Some(Plugin { file: file.clone(), digest: *digest, settings: settings.clone() })
@@ -136,10 +173,12 @@ impl Check {
 }
 
 impl Plugin {
+    /// The settings as the guest gets them: one JSON object.
     pub fn settings_json(&self) -> String {
         serde_json::Value::Object(self.settings.clone()).to_string()
     }
 
+    /// The digest, which only terms that are not yet proposed can lack.
     pub fn pinned(&self) -> Result<Digest> {
         self.digest.ok_or_else(|| Error::internal("a plugin was not pinned"))
     }

@@ -21,15 +21,18 @@ pub use validate::check_file_name;
 use crate::crypto::jws::{Document, Jws};
 use crate::{ContractId, Digest, Error, PartyName, PublicKey, Result};
 
+/// The version of the contracts that this release writes and reads.
 pub const CONTRACT_VERSION: u32 = 1;
 
 /// The terms, with every name in them pinned. Signed with `typ` `por-contract`.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Contract {
+    /// Of the contract's format: 1.
     pub version: u32,
     /// The receipt key of the broker that it is for.
     pub broker: PublicKey,
+    /// What the parties agree to.
     pub terms: Terms,
     /// The key of the sender, the destination and each auditor.
     pub keys: BTreeMap<PartyName, PublicKey>,
@@ -50,7 +53,9 @@ impl Document for Contract {
 pub struct Proposal {
     /// The SHA-256 of those bytes.
     pub id: ContractId,
+    /// As parsed, with the defaults filled in.
     pub contract: Contract,
+    /// Taken over the JSON as it was signed.
     pub digests: TermDigests,
 }
 
@@ -87,6 +92,7 @@ impl Proposal {
         Ok(Self { id: ContractId(Digest::of(payload).0), contract, digests })
     }
 
+    /// Short for `contract.terms`.
     pub fn terms(&self) -> &Terms {
         &self.contract.terms
     }

@@ -2,8 +2,10 @@
 
 use crate::Error;
 
+/// What a query uses, reads and gives out.
 #[derive(Clone, Debug, Default)]
 pub struct QueryFacts {
+    /// Its statements, functions, operators and hazards.
     pub constructs: Vec<Construct>,
     /// Each relation that it needs, and the columns.
     pub reads: Vec<(String, Vec<String>)>,
@@ -14,36 +16,53 @@ pub struct QueryFacts {
 /// Something that a query uses.
 #[derive(Clone, Debug)]
 pub struct Construct {
+    /// Which sort of thing `name` names.
     pub kind: ConstructKind,
+    /// The name that policies know it by.
     pub name: String,
+    /// For a function: `immutable`, `stable` or `volatile`.
     pub volatility: Option<String>,
+    /// As the query spells it.
     pub spelling: String,
+    /// Where it stands in the SQL, if that is known.
     pub span: Option<Span>,
 }
 
+/// The sorts of things that a query can use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ConstructKind {
+    /// A kind of SQL statement.
     Statement,
+    /// A call of a function.
     Function,
+    /// A relational operator, such as a join.
     Operator,
+    /// Something that may not give what it seems to, such as a `LIMIT` without an order.
     Hazard,
 }
 
+/// A source column whose values reach a result column.
 #[derive(Clone, Debug)]
 pub struct Origin {
+    /// A relation of the witness.
     pub relation: String,
+    /// One of that relation's columns.
     pub column: String,
+    /// Whether the values only arrive summarised, as by `sum` or `count`.
     pub aggregated: bool,
 }
 
 /// Lines and columns count from 1, and the end is exclusive.
 #[derive(Clone, Copy, Debug)]
 pub struct Span {
+    /// The line and column of the first character.
     pub start: (u32, u32),
+    /// The line and column just past the last.
     pub end: (u32, u32),
 }
 
 impl Span {
+    /// Gives the error an excerpt of `sql`, with the span's first line underlined. Without a span it stays as it is.
     pub fn underline(span: Option<Self>, error: Error, sql: &str) -> Error {
         let Some(Self { start: (line, column), end }) = span else { return error };
         let length = if end.0 == line { end.1.saturating_sub(column) } else { u32::MAX };

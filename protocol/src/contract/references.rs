@@ -5,14 +5,19 @@ use super::Terms;
 /// More ways than this between two relations mean a knot of references, not a schema.
 pub(super) const MAX_STEPS: usize = 10_000;
 
+/// A foreign key that a contract declares.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Reference<'a> {
+    /// The referring relation.
     pub from: &'a str,
+    /// Its columns, in the order of the key of `to`.
     pub columns: Vec<&'a str>,
+    /// The relation whose key they hold.
     pub to: &'a str,
 }
 
 impl Terms {
+    /// Every foreign key under `witness`, in the order of the referring relations' names.
     pub fn references(&self) -> impl Iterator<Item = Reference<'_>> {
         self.witness.iter().flat_map(|(from, relation)| {
             relation.references.iter().map(move |(columns, to)| Reference {

@@ -13,16 +13,22 @@ use crate::data::{Database, Type};
 use crate::limits::{GIB, KIB, MIB};
 use crate::{Error, PartyName, Period, Result, Timestamp, as_text, printable};
 
+/// What is shared, what each side keeps, and who may audit that.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Terms {
+    /// One line of up to 200 characters.
     pub name: String,
+    /// The party that shares, and keeps the witness.
     pub sender: PartyName,
+    /// The party that receives, and keeps the results.
     pub destination: PartyName,
+    /// The parties that may open audits. No party has two roles.
     #[serde(default)]
     pub auditors: Vec<PartyName>,
     /// How long both sides keep each exchange, from when it is published.
     pub retain: Period,
+    /// Text for people and for policies.
     #[serde(default)]
     pub purpose: String,
     /// Packs, by name.
@@ -36,23 +42,31 @@ pub struct Terms {
     pub terms: BTreeMap<String, String>,
     /// Δ.
     pub queries: BTreeMap<String, String>,
+    /// The type of each `$NAME` that the SQL may use.
     #[serde(default)]
     pub parameters: BTreeMap<String, Type>,
+    /// One for each relation that a query, a reference or a check names.
     #[serde(default)]
     pub witness: BTreeMap<String, RelationTerms>,
+    /// By the query's name. A result that is not listed is kept with every column.
     #[serde(default)]
     pub result: BTreeMap<String, ResultTerms>,
+    /// An exchange is published only if all of them pass.
     #[serde(default)]
     pub check: Vec<Check>,
+    /// How often each side is challenged, and how long it has.
     #[serde(default)]
     pub audit: AuditTerms,
+    /// For each run of a guest.
     #[serde(default)]
     pub limits: Limits,
 }
 
+/// What a contract says of one of the sender's relations.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RelationTerms {
+    /// The columns that identify a row: unique together, and never NULL.
     pub key: Vec<String>,
     /// Columns to keep, even if Δ does not read them.
     #[serde(default)]
@@ -60,16 +74,20 @@ pub struct RelationTerms {
     /// From a column, or several with commas between, to the relation whose key it holds.
     #[serde(default)]
     pub references: BTreeMap<String, String>,
+    /// Facts for policies about each column, such as `personal`.
     #[serde(default)]
     pub labels: BTreeMap<String, Vec<String>>,
 }
 
+/// What a contract says of one query's result.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ResultTerms {
+    /// The columns that the destination must keep.
     pub keep: Vec<String>,
 }
 
+/// How retention is audited.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct AuditTerms {
@@ -77,6 +95,7 @@ pub struct AuditTerms {
     pub challenges: u32,
     /// Without it, only auditors open audits.
     pub every: Option<Period>,
+    /// From when an audit is opened to its deadline.
     pub answer_within: Period,
     /// How long the destination has to return its mapping.
     pub map_within: Period,
@@ -90,7 +109,9 @@ pub struct AuditTerms {
 pub struct Limits {
     /// Roughly, WebAssembly instructions.
     pub fuel: u64,
+    /// At most 4 GiB.
     pub memory: ByteSize,
+    /// By the wall clock, and at most 1 day.
     pub time: Period,
 }
 
@@ -99,11 +120,13 @@ pub struct Limits {
 pub struct ByteSize(pub u64);
 
 impl Terms {
+    /// Parses and validates. An error points at its line where it can.
     pub fn from_toml(text: &str) -> Result<Self> {
         let terms: Self = toml::from_str(text).map_err(|error| mistakes::unreadable(&error, text))?;
         terms.validate().map(|()| terms).map_err(|error| mistakes::invalid(error, text))
     }
 
+    /// Who is on that side.
     pub fn party(&self, side: Side) -> &PartyName {
         match side {
             Side::Sender => &self.sender,
@@ -111,10 +134,12 @@ impl Terms {
         }
     }
 
+    /// None for an auditor, or a stranger.
     pub fn side_of(&self, party: &PartyName) -> Option<Side> {
         Side::BOTH.into_iter().find(|&side| self.party(side) == party)
     }
 
+    /// The sender, the destination and the auditors.
     pub fn members(&self) -> BTreeSet<&PartyName> {
         [&self.sender, &self.destination].into_iter().chain(&self.auditors).collect()
     }
@@ -125,6 +150,7 @@ impl Terms {
         [&self.sender, &self.destination].into_iter().chain(auditors).collect()
     }
 
+    /// Those of the checks, then the verifier.
     pub fn plugins(&self) -> impl Iterator<Item = Plugin> {
         self.check.iter().filter_map(Check::plugin).chain(self.audit.verifier.clone())
     }

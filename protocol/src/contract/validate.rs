@@ -8,6 +8,7 @@ use crate::limits::{self, GIB, at_most};
 use crate::{Error, Result, did_you_mean, printable};
 
 impl Terms {
+    /// Today's rules for a new contract. One that was accepted earlier need not meet them.
     pub fn validate(&self) -> Result<()> {
         self.validate_parties()?;
         self.validate_queries()?;

@@ -11,10 +11,12 @@ use crate::{Error, Result};
 const FORMAT_VERSION: u8 = 1;
 const NONCE_BYTES: usize = 24;
 
+/// A 256-bit key, wiped from memory when it is dropped.
 #[derive(Clone)]
 pub struct SecretKey(Zeroizing<[u8; 32]>);
 
 impl SecretKey {
+    /// The bytes must be random, or derived from another key.
     pub fn new(bytes: [u8; 32]) -> Self {
         Self(Zeroizing::new(bytes))
     }
@@ -35,6 +37,7 @@ impl SecretKey {
         Ok([&[FORMAT_VERSION], nonce.as_slice(), &sealed].concat())
     }
 
+    /// None unless this key sealed these very bytes with this `context`.
     pub fn open(&self, context: &[u8], sealed: &[u8]) -> Option<Vec<u8>> {
         let (nonce, sealed) = sealed.strip_prefix(&[FORMAT_VERSION])?.split_at_checked(NONCE_BYTES)?;
         self.cipher().decrypt(&XNonce::try_from(nonce).ok()?, Payload { msg: sealed, aad: context }).ok()

@@ -13,6 +13,7 @@ use crate::{Error, Kind, PublicKey, Result, SigningKey};
 
 /// A JSON document with a `typ` of its own, so that no signature can pass for one of another kind.
 pub trait Document: Serialize + DeserializeOwned {
+    /// The `typ` in its JWS header.
     const TYP: &'static str;
 }
 
@@ -22,16 +23,19 @@ pub trait Document: Serialize + DeserializeOwned {
 pub struct Jws(pub String);
 
 impl Jws {
+    /// Signs the document's JSON under its own `typ`.
     pub fn sign<D: Document>(document: &D, key: &SigningKey) -> Result<Self> {
         Self::sign_as(D::TYP, document, key)
     }
 
+    /// Signs any JSON under any `typ`, without checking that they fit.
     pub fn sign_as(typ: &str, payload: &impl Serialize, key: &SigningKey) -> Result<Self> {
         let mut header = Header::new(Algorithm::EdDSA);
         header.typ = Some(typ.to_owned());
         jsonwebtoken::encode(&header, payload, &key.for_jws()?).map(Self).map_err(Error::internal)
     }
 
+    /// Checks the `typ` and the signature. Times and audience are left to the caller.
     pub fn verify<D: Document>(&self, key: &PublicKey) -> Result<D> {
         let document = self.peek()?;
         // Documents state their own times and audience, which their readers check against a clock of their own.

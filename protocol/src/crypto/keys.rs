@@ -15,6 +15,7 @@ use crate::{Digest, Error, Result, as_text, printable};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PublicKey(pub(crate) [u8; 32]);
 
+/// The private key of a party or a broker.
 #[derive(Clone)]
 pub struct SigningKey(ed25519_dalek::SigningKey);
 
@@ -26,10 +27,12 @@ impl PublicKey {
 }
 
 impl SigningKey {
+    /// The seed is the whole secret, and the same seed gives the same key.
     pub fn from_seed(seed: &[u8; 32]) -> Self {
         Self(ed25519_dalek::SigningKey::from_bytes(seed))
     }
 
+    /// Reads PKCS #8, as [`Self::to_pem`] and OpenSSL write it.
     pub fn from_pem(pem: &str) -> Result<Self> {
         let key = ed25519_dalek::SigningKey::from_pkcs8_pem(pem);
         key.map(Self).map_err(|_| Error::invalid("this is not an Ed25519 private key in PKCS #8 PEM"))
@@ -40,6 +43,7 @@ impl SigningKey {
         Ok(self.secret().to_pkcs8_pem(LineEnding::LF).map_err(Error::internal)?.to_string())
     }
 
+    /// The key that verifies its signatures.
     pub fn public(&self) -> PublicKey {
         PublicKey(self.0.verifying_key().to_bytes())
     }

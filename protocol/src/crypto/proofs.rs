@@ -12,16 +12,22 @@ const ED25519: u8 = 1;
 /// A ledger's size and root at some time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Checkpoint {
+    /// Part of the note's origin, so that a checkpoint fits no other ledger.
     pub ledger: LedgerId,
+    /// How many entries it had.
     pub size: u64,
+    /// The RFC 6962 root over those entries.
     pub root: Digest,
 }
 
 /// The part of a ledger entry that is not encrypted.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct EntryHeader {
+    /// Of the entry's format.
     pub version: u32,
+    /// The ledger that it belongs to.
     pub ledger: LedgerId,
+    /// Its position there, from 0.
     pub index: u64,
     /// The hash of the entry before.
     pub previous: Option<Digest>,
@@ -35,6 +41,7 @@ pub struct EntryHeader {
     pub receipt: Option<Digest>,
     /// The name of a wrapped key that it brings into use, or destroys.
     pub adds_key: Option<Digest>,
+    /// The name of a wrapped key that it destroys.
     pub destroys_key: Option<Digest>,
 }
 
@@ -43,12 +50,14 @@ pub struct EntryHeader {
 pub struct InclusionProof {
     /// The tree's leaf: the entry's header in JSON, a line feed, and the SHA-256 of its ciphertext.
     pub leaf: String,
+    /// The RFC 6962 path from the leaf to the checkpoint's root.
     pub hashes: Vec<Digest>,
     /// A signed note.
     pub checkpoint: String,
 }
 
 impl Checkpoint {
+    /// Writes it as a signed note.
     pub fn sign(&self, key: &SigningKey) -> Result<String> {
         let origin = origin(&self.ledger);
         let text =
@@ -58,6 +67,7 @@ impl Checkpoint {
         String::from_utf8(Note::new(&text, &[signature]).map_err(Error::internal)?.to_bytes()).map_err(Error::internal)
     }
 
+    /// Reads a signed note, which must be this broker's and about this ledger.
     pub fn open(note: &str, ledger: LedgerId, broker: &PublicKey) -> Result<Self> {
         let origin = origin(&ledger);
         let verifier = StandardVerifier::new(&note_key(&origin, broker).1).map_err(Error::internal)?;
@@ -82,6 +92,7 @@ impl Checkpoint {
                 .is_ok()
     }
 
+    /// Whether `proof` shows that leaf at `index`, which counts from 0.
     pub fn includes(&self, index: u64, leaf_hash: Digest, proof: &[Digest]) -> bool {
         tlog_tiles::check_record(&hashes(proof), self.size, Hash(self.root.0), index, Hash(leaf_hash.0)).is_ok()
     }
@@ -102,6 +113,7 @@ impl InclusionProof {
     }
 }
 
+/// As in RFC 6962: the SHA-256 of a zero byte and the leaf.
 pub fn leaf_hash(leaf: &[u8]) -> Digest {
     Digest(tlog_tiles::record_hash(leaf).0)
 }

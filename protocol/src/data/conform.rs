@@ -14,6 +14,7 @@ use crate::{Error, Result};
 /// A value, or a whole column, that the declared type cannot hold exactly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Misfit {
+    /// The first that does not fit, from 0. None if no one row can be named.
     pub row: Option<usize>,
 }
 
@@ -54,6 +55,7 @@ pub fn normalise(rows: &RecordBatch) -> Result<RecordBatch> {
     table(columns, rows.num_rows())
 }
 
+/// The same values, in the one physical form of `to`.
 pub fn conform(array: &ArrayRef, to: &Type) -> Result<ArrayRef, Misfit> {
     let from = match array.data_type() {
         DataType::Dictionary(_, values) => return conform(&cast(array, values)?, to),

@@ -20,6 +20,7 @@ use crate::{Error, Result, cores, did_you_mean, limits, printable};
 /// The column that numbers a result's rows, from 1.
 pub const ROW_ID: &str = "_row";
 
+/// A named table of normalised columns, sorted by its key.
 #[derive(Clone, Debug)]
 pub struct Relation {
     name: String,
@@ -31,19 +32,27 @@ pub struct Relation {
 #[derive(Clone, Debug, Default)]
 pub struct Database(Vec<Relation>);
 
+/// All that is declared of a relation, without its values.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RelationSchema {
+    /// A relation of the witness, or the query that gave a result.
     pub name: String,
+    /// In the table's order, the key's among them.
     pub columns: Vec<Column>,
+    /// The columns that identify a row, and that the rows are sorted by.
     pub key: Vec<String>,
+    /// How many it has.
     pub rows: u64,
 }
 
+/// A column, as it is declared.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Column {
+    /// Unique in its relation. Letter case matters.
     pub name: String,
+    /// What its values are read as, however they are stored.
     #[serde(rename = "type")]
     pub logical: Type,
 }
@@ -65,26 +74,32 @@ impl Relation {
         Ok(Self { name: name.to_owned(), key: vec![ROW_ID.to_owned()], rows })
     }
 
+    /// For a result, that of its query.
     pub fn name(&self) -> &str {
         &self.name
     }
 
+    /// The columns that the rows are sorted by. A result's is `_row`.
     pub fn key(&self) -> &[String] {
         &self.key
     }
 
+    /// In key order.
     pub fn rows(&self) -> &RecordBatch {
         &self.rows
     }
 
+    /// How many rows it has.
     pub fn row_count(&self) -> usize {
         self.rows.num_rows()
     }
 
+    /// If there is none of exactly that name, the error suggests the nearest.
     pub fn column(&self, name: &str) -> Result<&ArrayRef> {
         column(&self.rows, name).map_err(|error| error.within(format!("relation `{}`", self.name)))
     }
 
+    /// What a manifest would declare of it.
     pub fn schema(&self) -> RelationSchema {
         let columns = self.rows.schema_ref().fields().iter();
         let columns = columns.map(|field| Column {
@@ -187,6 +202,7 @@ impl Relation {
 }
 
 impl RelationSchema {
+    /// The one of exactly that name.
     pub fn column(&self, name: &str) -> Option<&Column> {
         self.columns.iter().find(|column| column.name == name)
     }
@@ -202,6 +218,7 @@ impl RelationSchema {
 }
 
 impl Database {
+    /// Sorts them by name. Refuses a repeated name, and too many rows in all.
     pub fn new(mut relations: Vec<Relation>) -> Result<Self> {
         relations.sort_by(|a, b| a.name.cmp(&b.name));
         if let Some((repeated, _)) = relations.iter().zip(relations.iter().skip(1)).find(|(a, b)| a.name == b.name) {
@@ -211,18 +228,22 @@ impl Database {
         Ok(Self(relations))
     }
 
+    /// In the order of their names.
     pub fn relations(&self) -> &[Relation] {
         &self.0
     }
 
+    /// Hands the relations over, in the order of their names.
     pub fn into_relations(self) -> Vec<Relation> {
         self.0
     }
 
+    /// Where a relation stands in [`Self::relations`], which is how provenance numbers it.
     pub fn position(&self, name: &str) -> Option<usize> {
         self.0.iter().position(|relation| relation.name == name)
     }
 
+    /// If there is none of exactly that name, the error suggests the nearest.
     pub fn relation(&self, name: &str) -> Result<&Relation> {
         self.0.iter().find(|relation| relation.name == name).ok_or_else(|| {
             Error::invalid(format!("the data has no relation `{name}`"))
@@ -230,11 +251,13 @@ impl Database {
         })
     }
 
+    /// One for each relation, in the same order.
     pub fn schemas(&self) -> Vec<RelationSchema> {
         self.0.iter().map(Relation::schema).collect()
     }
 }
 
+/// A batch's column by its exact name. The error suggests the nearest.
 pub fn column<'a>(rows: &'a RecordBatch, name: &str) -> Result<&'a ArrayRef> {
     rows.column_by_name(name).ok_or_else(|| {
         let known = rows.schema_ref().fields().iter().map(|field| field.name().as_str());

@@ -9,30 +9,49 @@ use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit, TimeUnit};
 use crate::limits::TYPE_DEPTH;
 use crate::{Error, Result, as_text, printable};
 
+/// What a column's values mean, however a file or a database stores them.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Type {
+    /// Of a column that holds nothing but NULL.
     Null,
+    /// True or false.
     Bool,
+    /// A signed integer of 64 bits.
     Int,
+    /// An IEEE 754 number of 32 bits.
     Float32,
+    /// An IEEE 754 number of 64 bits.
     Float,
+    /// An exact number.
     Decimal {
+        /// How many digits it has in all, from 1 to 76.
         precision: u8,
+        /// How many of them follow the point.
         scale: i8,
     },
+    /// UTF-8, of any length.
     Text,
+    /// Any bytes, of any length.
     Bytes,
+    /// A day, with no time or zone.
     Date,
+    /// A time of day, in microseconds or nanoseconds.
     Time(TimeUnit),
+    /// A date and a time of day, in no zone.
     Timestamp(TimeUnit),
     /// A moment. The zone that it was written in is not part of its value.
     TimestampTz(TimeUnit),
+    /// A fixed length of time.
     Duration(TimeUnit),
+    /// An interval of whole calendar months.
     Months,
     /// Days and milliseconds.
     DayTime,
+    /// Any number of items of one type, in order.
     List(Box<Type>),
+    /// From keys of the first type to values of the second.
     Map(Box<Type>, Box<Type>),
+    /// One or more named fields, in order.
     Struct(Vec<(String, Type)>),
 }
 
@@ -99,6 +118,7 @@ impl Type {
         })
     }
 
+    /// The one Arrow type that a normalised column of it has.
     pub fn physical(&self) -> DataType {
         match self {
             Self::Null => DataType::Null,
@@ -136,6 +156,7 @@ impl Type {
         }
     }
 
+    /// Whether it is a list, a map or a struct.
     pub fn is_nested(&self) -> bool {
         matches!(self, Self::List(_) | Self::Map(..) | Self::Struct(_))
     }

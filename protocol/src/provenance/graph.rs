@@ -13,6 +13,7 @@ use crate::varint::{self, Reader, damaged, put};
 
 const FORMAT_VERSION: u8 = 1;
 
+/// Which rows of a witness each result row was derived from.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Provenance {
     /// The first node of each relation, and last the first set.
@@ -29,19 +30,23 @@ pub struct Provenance {
 /// A row of the witness: its relation's position, and its own in key order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Row {
+    /// From 0, in the order of the relations' names.
     pub relation: u32,
+    /// From 0, in key order.
     pub ordinal: u32,
 }
 
 /// Rows, as their nodes, ascending.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Sources {
+    /// Those that the result rows were derived from.
     pub contributors: Vec<u32>,
     /// Those that only a reference leads to.
     pub linked: Vec<u32>,
 }
 
 impl Provenance {
+    /// `members` holds the sets end to end. Each must ascend, and name only rows and earlier sets.
     pub fn new(relation_sizes: &[u32], set_sizes: &[u32], members: Vec<u32>, results: Vec<Range<u32>>) -> Result<Self> {
         let mut starts = vec![0_u32];
         for size in relation_sizes {
@@ -61,6 +66,7 @@ impl Provenance {
         if sound { Ok(graph) } else { Err(damaged()) }
     }
 
+    /// Sets the links, each from a contributor's node to that of a row that it references.
     pub fn with_links(mut self, mut links: Vec<(u32, u32)>) -> Result<Self> {
         links.sort_unstable();
         links.dedup();
@@ -71,14 +77,17 @@ impl Provenance {
         Ok(self)
     }
 
+    /// The witness's rows, in all relations. It is also the node of the first set.
     pub fn row_count(&self) -> u32 {
         self.starts.last().copied().unwrap_or(0)
     }
 
+    /// Roughly, in bytes.
     pub fn memory_size(&self) -> usize {
         size_of_val(&*self.offsets) + size_of_val(&*self.members) + size_of_val(&*self.links)
     }
 
+    /// Those of result rows, and those that they share.
     pub fn set_count(&self) -> u32 {
         self.offsets.len().saturating_sub(1) as u32
     }
@@ -88,11 +97,13 @@ impl Provenance {
         self.starts.get(relation..relation + 2).map_or(0..0, |bounds| bounds[0]..bounds[1])
     }
 
+    /// The row that a node below [`Self::row_count`] stands for.
     pub fn row(&self, node: u32) -> Row {
         let relation = self.starts.partition_point(|&start| start <= node) - 1;
         Row { relation: relation as u32, ordinal: node - self.starts[relation] }
     }
 
+    /// The inverse of [`Self::row`].
     pub fn node(&self, row: Row) -> u32 {
         self.nodes_of(row.relation as usize).start + row.ordinal
     }
@@ -113,6 +124,7 @@ impl Provenance {
         })
     }
 
+    /// The set of each of a result's rows, in order. Empty if there is no such result.
     pub fn sets_of(&self, result: usize) -> Range<u32> {
         self.results.get(result).cloned().unwrap_or(0..0)
     }
@@ -182,6 +194,7 @@ impl Provenance {
             .collect()
     }
 
+    /// The stored form, which is packed and states its version.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut out = Vec::new();
         let mut list = |numbers: &mut dyn ExactSizeIterator<Item = u32>| {
@@ -211,6 +224,7 @@ impl Provenance {
         varint::pack(FORMAT_VERSION, &out)
     }
 
+    /// Reads what [`Self::to_bytes`] wrote, and checks it as [`Self::new`] does.
     pub fn from_bytes(packed: &[u8]) -> Result<Self> {
         let bytes = varint::unpack(FORMAT_VERSION, packed)?;
         let mut reader = Reader(&bytes);

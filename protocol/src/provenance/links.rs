@@ -10,9 +10,12 @@ use crate::data::{Database, column, conform, table};
 use crate::provenance::whereabouts::RowIds;
 use crate::provenance::{Provenance, Row};
 
+/// A row that a contributor leads to, along one reference or several.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Link {
+    /// Where the way starts.
     pub contributor: Row,
+    /// The position of the relation that it has reached.
     pub relation: u32,
     /// None if a reference on the way names a row that is not there.
     pub ordinal: Option<u32>,

@@ -14,12 +14,19 @@ use toml::Value;
 use crate::data::{Data, KeyColumns, names_of};
 use crate::witness::Workbench;
 
+/// What the author of a contract says. The rest is proposed from the data.
 pub struct Draft {
+    /// For the contract: one line of up to 200 characters.
     pub name: String,
+    /// The party whose data it is.
     pub sender: PartyName,
+    /// The party that will get the results.
     pub destination: PartyName,
+    /// May be empty: a draft always has a schedule.
     pub auditors: Vec<PartyName>,
+    /// From each result's name to its SQL.
     pub queries: BTreeMap<String, String>,
+    /// The type of each `$NAME` in the queries.
     pub parameters: BTreeMap<String, Type>,
     /// Those that are known already.
     pub keys: KeyColumns,

@@ -7,6 +7,7 @@ const BLOCK: usize = size_of::<Block>();
 /// Less work than this is not worth a thread.
 const BYTES_PER_THREAD: usize = 4 << 20;
 
+/// One SHA-256 state for each nonce, all fed the same bytes.
 pub struct Batch {
     states: Vec<State>,
     lanes: Lanes,
@@ -17,6 +18,7 @@ pub struct Batch {
 }
 
 impl Batch {
+    /// Starts each state with the exchange's id and its nonce. `threads` is the most that it uses.
     pub fn new(exchange: &ExchangeId, nonces: &[Nonce], lanes: Lanes, threads: usize) -> Self {
         let start = |nonce: &Nonce| {
             let mut state = const { root_fractions(2) };
@@ -26,6 +28,7 @@ impl Batch {
         Self { states: nonces.iter().map(start).collect(), lanes, threads, rest: Vec::new(), length: BLOCK as u64 }
     }
 
+    /// Feeds the next bytes, of any length, to every state.
     pub fn update(&mut self, bytes: &[u8]) {
         self.length += bytes.len() as u64;
         self.rest.extend_from_slice(bytes);
@@ -41,6 +44,7 @@ impl Batch {
         self.rest.drain(..self.rest.len() / BLOCK * BLOCK);
     }
 
+    /// The answers, in the order of the nonces.
     pub fn finish(mut self) -> Vec<Digest> {
         let zeros = (2 * BLOCK - 9 - self.rest.len()) % BLOCK;
         self.update(&[&[0x80], vec![0; zeros].as_slice(), &(8 * self.length).to_be_bytes()].concat());

@@ -40,6 +40,7 @@ impl Lanes {
         paths.into_iter().filter(|(_, detected)| *detected).map(|(path, _)| Self(path)).collect()
     }
 
+    /// The first of [`Self::available`].
     pub fn fastest() -> Self {
         Self::available().first().copied().unwrap_or(Self(Path::Sha2))
     }

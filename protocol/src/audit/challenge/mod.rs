@@ -27,11 +27,13 @@ pub struct Challenge {
 }
 
 impl Challenge {
+    /// Compares the answer with the secret in constant time.
     pub fn is_met_by(&self, answer: &[u8]) -> bool {
         self.secret.0.ct_eq(answer).into()
     }
 }
 
+/// The right answer for one nonce. With a salt for the nonce, it is a receipt's digest of the data.
 pub fn answer(exchange: &ExchangeId, nonce: &Nonce, data: &Database) -> Result<Digest> {
     let mut state = start(exchange, nonce);
     canonical::encode(data, &mut |piece| state.update(piece))?;

@@ -10,7 +10,9 @@ use parquet::file::reader::{ChunkReader, Length};
 /// Enough for most pages' headers.
 const READ_AHEAD: usize = 1024;
 
+/// Bytes that can be read at any offset, such as a file's or an object's.
 pub trait Content: Send + Sync {
+    /// In bytes.
     fn size(&self) -> u64;
     /// Only asked for bytes that are within its size.
     fn piece(&self, start: u64, length: usize) -> io::Result<Bytes>;

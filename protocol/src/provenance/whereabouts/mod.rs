@@ -45,10 +45,12 @@ impl Whereabouts {
             .map(Self)
     }
 
+    /// Roughly, in bytes.
     pub fn memory_size(&self) -> usize {
         self.0.iter().map(RowIds::memory_size).sum()
     }
 
+    /// The stored form, which is packed and states its version.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut out = Vec::new();
         put(&mut out, self.0.len() as u64);
@@ -56,6 +58,7 @@ impl Whereabouts {
         varint::pack(FORMAT_VERSION, &out)
     }
 
+    /// Reads what [`Self::to_bytes`] wrote.
     pub fn from_bytes(packed: &[u8]) -> Result<Self> {
         Reader(&varint::unpack(FORMAT_VERSION, packed)?).list(RowIds::read).map(Self)
     }

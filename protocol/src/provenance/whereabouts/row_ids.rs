@@ -15,7 +15,9 @@ use crate::{Result, printable};
 /// A relation's name, and the value of its key.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, ToSchema)]
 pub struct RowId {
+    /// As the party that holds the row names it.
     pub relation: String,
+    /// The value of each key column, as text.
     pub key: Vec<String>,
 }
 
@@ -58,6 +60,7 @@ impl RowIds {
         Ok(ids)
     }
 
+    /// Appends the id of the next row. It is not checked against the others.
     pub fn push<'a>(&mut self, relation: &str, key: impl IntoIterator<Item = &'a str>) {
         let position = self.relations.iter().position(|known| known == relation).unwrap_or_else(|| {
             self.relations.push(relation.to_owned());
@@ -68,27 +71,33 @@ impl RowIds {
         self.ends.push(self.bytes.len());
     }
 
+    /// How many rows have an id here.
     pub fn len(&self) -> usize {
         self.ends.len()
     }
 
+    /// Whether there are no rows.
     pub fn is_empty(&self) -> bool {
         self.ends.is_empty()
     }
 
+    /// Those that the ids name, in the order of their first use.
     pub fn relations(&self) -> &[String] {
         &self.relations
     }
 
+    /// The relation in a row's id. Rows count from 0.
     pub fn relation(&self, row: usize) -> &str {
         self.relations.get(self.split(row).0).map_or("", String::as_str)
     }
 
+    /// The parts of the key in a row's id.
     pub fn key(&self, row: usize) -> impl Iterator<Item = &str> {
         let mut reader = Reader(self.split(row).1);
         std::iter::from_fn(move || (!reader.0.is_empty()).then(|| reader.text().ok()).flatten())
     }
 
+    /// A row's id, copied out.
     pub fn get(&self, row: usize) -> RowId {
         RowId { relation: self.relation(row).to_owned(), key: self.key(row).map(str::to_owned).collect() }
     }
@@ -108,6 +117,7 @@ impl RowIds {
         (0..).zip(self.all()).filter(|(_, id)| sorted.binary_search(id).is_ok()).map(|(row, _)| row).collect()
     }
 
+    /// Hashes every key once, for many look-ups. A key without parts is left out.
     pub fn index(&self) -> KeyIndex<'_> {
         let mut index = HashMap::with_capacity(self.len());
         for row in 0..self.len() {
