@@ -25,9 +25,15 @@ impl<K: Eq + Hash + Clone, V: Clone> Cache<K, V> {
 
     /// `load` also says how much of the capacity the value takes.
     pub fn weighed(&self, key: K, load: impl FnOnce() -> Result<(V, usize)>) -> Result<V> {
+        if let Some((value, _)) = self.0.get(&key) {
+            return Ok(value);
+        }
         // One value may fill most of the cache: a trace would otherwise decode it again for every row.
+        // `insert` makes room first, where `get_or_insert_with` would evict so heavy a value at once.
         let most = self.0.capacity() as usize / 4 * 3;
-        Ok(self.0.get_or_insert_with(&key, || load().map(|(value, weight)| (value, weight.min(most).max(1))))?.0)
+        let (value, weight) = load()?;
+        self.0.insert(key, (value.clone(), weight.min(most).max(1)));
+        Ok(value)
     }
 
     pub fn clear(&self) {

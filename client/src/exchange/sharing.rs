@@ -120,9 +120,10 @@ impl Sender<'_> {
                 format!("its engine is {}, and this `por`'s {}", receipt.engine.short(), QUERY_ENGINE.digest.short())
             }
         };
-        Err(Kind::Integrity
-.because(format!("exchange {id} is published, but the broker's result is not the one computed here: {why}"))
-.help("tell the destination not to use it, and share again with the broker's release of `por`; the witness is saved"))
+        let cause = format!("exchange {id} is published, but the broker's result is not the one computed here: {why}");
+        Err(Kind::Integrity.because(cause).help(
+            "tell the destination not to use it, and share again with the broker's release of `por`; the witness is saved",
+        ))
     }
 
     fn may_share(&self, contract: &ContractView) -> Result<()> {

@@ -95,7 +95,7 @@ impl Share {
         let text =
             format!("{}\n{kept}The witness is saved in {}.", show::exchange(&shared.exchange), shared.saved.display());
         Report::new(&shared.exchange, text)?
-            .with("notes", &engine_notes(&party, &shared.exchange)?)?
+            .with("notes", &engine_notes(&party, &shared.exchange))?
             .with("witness", &shared.kept)?
             .with("saved", &shared.saved.to_string_lossy())
     }
@@ -105,7 +105,7 @@ impl Receive {
     pub fn run(self, context: &Context) -> Result<Report> {
         let (party, bench) = (context.party()?, context.bench()?);
         let id = party.exchange_id(&self.exchange)?;
-        let notes = engine_notes(&party, &party.exchange(id)?)?;
+        let notes = engine_notes(&party, &party.exchange(id)?);
         if let Some(folder) = self.out {
             let (exchange, results) = party.receive_to(&bench, id, &folder)?;
             let written = results.schemas().into_iter().map(|schema| format!("  {}", show::relation(&schema)));
@@ -166,15 +166,20 @@ impl Command {
 }
 
 /// Says on standard error, and returns for the JSON, that a contract has moved to another engine.
-fn engine_notes(party: &Party, exchange: &ExchangeView) -> Result<Vec<String>> {
-    let note = party.engine_change(exchange)?.map(|[before, now]| {
-format!(
-"the broker's engine has changed since this contract's last exchange, from {} to {}; the same query may give other values or types",
-before.short(),
-now.short()
-)
-});
-    Ok(note.into_iter().inspect(|note| eprintln!("note: {note}")).collect())
+/// The exchange is made by now, so a failure to find out is a note too.
+fn engine_notes(party: &Party, exchange: &ExchangeView) -> Vec<String> {
+    let note = match party.engine_change(exchange) {
+        Ok(None) => return Vec::new(),
+        Ok(Some([before, now])) => format!(
+            "the broker's engine has changed since this contract's last exchange, from {} to {}; the same query \
+             may give other values or types",
+            before.short(),
+            now.short()
+        ),
+        Err(error) => format!("whether the broker's engine has changed is not known: {}", error.message),
+    };
+    eprintln!("note: {note}");
+    vec![note]
 }
 
 pub fn report(exchange: &ExchangeView) -> Result<Report> {
