@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
+use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{Field, Schema};
 use datafusion_common::Result;
 
 use crate::catalog::{Catalog, Tables};
 use crate::error::SqlError;
-use crate::exec::conform;
 use crate::lineage::{RowSet, SetWriter};
 use crate::rules::{Outcome, Sufficiency, Tracer};
 use crate::sql::{self, Planned};
+use crate::values::settle;
 
 /// How often to replay after one step of context, before taking every step at once.
 const CAUTIOUS_ROUNDS: usize = 4;
@@ -51,13 +51,8 @@ impl Evaluation {
 
     /// Each query's rows, in their fixed order.
     pub fn results(&self) -> Result<Vec<RecordBatch>, SqlError> {
-        let named = |run: &Run| {
-            let columns = run.planned.output_names.iter().zip(run.outcome.rows.columns());
-            let fields: Vec<_> =
-                columns.map(|(name, column)| Field::new(name, column.data_type().clone(), true)).collect();
-            conform(&run.outcome.rows, &Arc::new(Schema::new(fields)))
-        };
-        Ok(self.runs.iter().map(named).collect::<Result<_>>()?)
+        let results = self.runs.iter().enumerate();
+        results.map(|(at, run)| run.result().map_err(|error| SqlError::from(error).in_query(at))).collect()
     }
 
     /// Emits the provenance as sizes of sets and their members. Returns where each query's sets start.
@@ -86,6 +81,17 @@ impl Evaluation {
 }
 
 impl Run {
+    fn result(&self) -> Result<RecordBatch> {
+        let (mut fields, mut columns) = (Vec::new(), Vec::new());
+        for (name, column) in self.planned.output_names.iter().zip(self.outcome.rows.columns()) {
+            let column = settle(column)?;
+            fields.push(Field::new(name, column.data_type().clone(), true));
+            columns.push(column);
+        }
+        let options = RecordBatchOptions::new().with_row_count(Some(self.outcome.rows.num_rows()));
+        Ok(RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), columns, &options)?)
+    }
+
     fn is_reproduced_by(&self, witness: &mut Completion, tables: &Arc<dyn Tables>) -> bool {
         let mut relations = self.planned.catalog.relations.iter();
         if self.outcome.sufficiency != Sufficiency::Unknown

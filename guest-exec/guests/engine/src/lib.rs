@@ -2,6 +2,7 @@
 //!
 //! The folders follow a query's way. `sql` parses and plans it, and finds the facts that policies see.
 //! `rules` rewrites each operator to carry provenance, and `exec` runs what they make.
+//! `values` gives expressions PostgreSQL's meaning where DataFusion has another.
 //! `lineage` holds what was recorded, and finds the context rows. `cut` says what another engine may leave out,
 //! and `comparisons` where an answer depends on how text compares.
 
@@ -16,6 +17,7 @@ mod lineage;
 mod rules;
 mod shape;
 mod sql;
+mod values;
 
 pub use catalog::{Catalog, Relation, Rows, Tables};
 pub use comparisons::{ColumnName, Compared, Comparison, comparisons};

@@ -11,6 +11,7 @@ use datafusion_expr::{BinaryExpr, Expr, Operator};
 use super::scope::{Scope, Source};
 use crate::rules::Tracer;
 use crate::shape::subquery_of;
+use crate::values::settle;
 
 /// Spark rounds decimals that would need more than 38 digits to compare.
 const MOST_DIGITS: usize = 18;
@@ -108,7 +109,10 @@ impl Conditions<'_> {
         let value = match expr {
             Expr::Literal(value, _) => value.clone(),
             _ if expr.exists(|part| Ok(varies(part))).ok()? => return None,
-            _ => self.constants.constant(expr).ok()?,
+            _ => {
+                let value = self.constants.constant(expr).ok()?.to_array().ok()?;
+                ScalarValue::try_from_array(&settle(&value).ok()?, 0).ok()?
+            }
         };
         let own = Some(value.data_type()).filter(|_| !value.is_null())?;
         match (family, value.try_as_str().flatten()) {

@@ -5,49 +5,31 @@
 
 mod aggregate;
 mod custom_aggregate;
+mod filter;
 mod in_value_order;
 mod join;
+mod optimize;
 mod physical;
 mod sort;
 mod sources;
 mod stream;
 mod window;
 
-use std::sync::{Arc, LazyLock};
-
 use datafusion_common::{Result, internal_err};
 use datafusion_expr::LogicalPlan;
-use datafusion_optimizer::{self as optimizer, Optimizer, OptimizerContext};
-use datafusion_physical_plan::filter::FilterExec;
 use datafusion_physical_plan::projection::ProjectionExec;
 use datafusion_physical_plan::unnest::{ListUnnest, UnnestExec};
 
 pub(crate) use custom_aggregate::{Collector, CustomAggregate};
 pub(crate) use sort::{Ordering, Sorted};
 pub(crate) use sources::{Scanned, Stored};
-pub(crate) use stream::{Stream, conform};
+pub(crate) use stream::Stream;
 pub(crate) use window::window;
 
-use crate::config::config;
 use physical::physical;
 
-/// No rule here looks at statistics, so a database and its witness get the same plan.
-static OPTIMIZER: LazyLock<Optimizer> = LazyLock::new(|| {
-    Optimizer::with_rules(vec![
-        Arc::new(optimizer::simplify_expressions::SimplifyExpressions::new()),
-        Arc::new(optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate::new()),
-        Arc::new(optimizer::eliminate_filter::EliminateFilter::new()),
-        Arc::new(optimizer::eliminate_cross_join::EliminateCrossJoin::new()),
-        Arc::new(optimizer::eliminate_outer_join::EliminateOuterJoin::new()),
-        Arc::new(optimizer::push_down_filter::PushDownFilter::new()),
-        Arc::new(optimizer::common_subexpr_eliminate::CommonSubexprEliminate::new()),
-        Arc::new(optimizer::optimize_projections::OptimizeProjections::new()),
-    ])
-});
-
 pub(crate) fn run(plan: LogicalPlan) -> Result<Stream> {
-    let context = OptimizerContext::new_with_config_options(Arc::clone(config())).without_query_execution_start_time();
-    let optimized = OPTIMIZER.optimize(plan, &context, |_, _| {})?;
+    let optimized = optimize::optimize(plan)?;
     Ok(stream(&optimized)?.conformed_to(optimized.schema()))
 }
 
@@ -57,10 +39,7 @@ fn stream(plan: &LogicalPlan) -> Result<Stream> {
         LogicalPlan::EmptyRelation(empty) => sources::empty(empty),
         LogicalPlan::Join(node) => join::join(node, stream(&node.left)?, stream(&node.right)?),
         LogicalPlan::Aggregate(node) => aggregate::aggregate(node, stream(&node.input)?),
-        LogicalPlan::Filter(node) => {
-            let predicate = physical(&node.predicate, node.input.schema())?;
-            Stream::from_operator(&FilterExec::try_new(predicate, stream(&node.input)?.into_operator()?)?)
-        }
+        LogicalPlan::Filter(node) => filter::filter(node, stream(&node.input)?),
         LogicalPlan::Projection(node) => {
             let exprs = node.expr.iter().zip(node.schema.fields());
             let exprs = exprs.map(|(expr, field)| Ok((physical(expr, node.input.schema())?, field.name().clone())));

@@ -11,13 +11,14 @@ use datafusion_common::Result;
 use datafusion_common::float_semantics::normalize_floats;
 
 use super::stream::{BATCH_ROWS, Stream};
+use crate::values::as_compared;
 
 pub(super) const ASCENDING: SortOptions = SortOptions { descending: false, nulls_first: false };
 
 /// Columns, by position.
 pub(crate) struct Ordering {
     pub partition: Vec<usize>,
-    /// Compared as SQL does, for which zero has no sign.
+    /// Compared as SQL does, for which zero has no sign, and an interval only a length.
     pub keys: Vec<(usize, SortOptions)>,
     /// Compared bit for bit.
     pub ties: Vec<usize>,
@@ -46,17 +47,21 @@ impl Ordering {
         let rows = concat_batches(&schema, &held)?;
         drop(held);
         let rows = self.sort_rows(rows, keep)?;
-        let partition: Vec<_> = self.partition.iter().map(|&at| normalize_floats(rows.column(at))).collect();
+        let partition = self.partition.iter().map(|&at| key(rows.column(at))).collect::<Result<Vec<_>>>()?;
         Ok(Sorted { partitions: equal_runs(&partition, rows.num_rows())?, rows })
     }
 
     fn sort_rows(&self, rows: RecordBatch, keep: Option<usize>) -> Result<RecordBatch> {
         let keys = self.partition.iter().map(|&at| (at, ASCENDING)).chain(self.keys.iter().copied());
-        let keys = keys.map(|(at, options)| (normalize_floats(rows.column(at)), options));
-        let ties = self.ties.iter().map(|&at| (Arc::clone(rows.column(at)), ASCENDING));
-        let positions = sorted_positions(&keys.chain(ties).collect::<Vec<_>>(), rows.num_rows(), keep)?;
+        let keys = keys.map(|(at, options)| Ok((key(rows.column(at))?, options)));
+        let ties = self.ties.iter().map(|&at| Ok((Arc::clone(rows.column(at)), ASCENDING)));
+        let positions = sorted_positions(&keys.chain(ties).collect::<Result<Vec<_>>>()?, rows.num_rows(), keep)?;
         Ok(if rows.num_columns() == 0 { rows.slice(0, positions.len()) } else { take_record_batch(&rows, &positions)? })
     }
+}
+
+fn key(column: &ArrayRef) -> Result<ArrayRef> {
+    as_compared(&normalize_floats(column))
 }
 
 pub(super) fn sorted_positions(

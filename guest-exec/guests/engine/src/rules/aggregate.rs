@@ -5,15 +5,15 @@ use std::sync::Arc;
 use datafusion_common::{Column, Result, ScalarValue};
 use datafusion_expr::expr::AggregateFunction;
 use datafusion_expr::utils::grouping_set_to_exprlist;
-use datafusion_expr::{Aggregate, Expr, GroupingSet, LogicalPlan, Union, cast, lit};
+use datafusion_expr::{Aggregate, Expr, GroupingSet, LogicalPlan, Union, lit};
 use datafusion_functions_aggregate::count::count;
+use datafusion_functions_aggregate::min_max::min;
 
-use super::coerce::coerce;
-use super::numbers::widen_sum;
 use super::traced::{Binding, Traced, project, reference, references};
 use super::tracer::Tracer;
 use crate::error::refuse;
 use crate::lineage::Trigger;
+use crate::values::{carry, coerce, sort_key};
 
 impl Tracer {
     pub(super) fn distinct(&mut self, input: &LogicalPlan) -> Result<Traced> {
@@ -70,8 +70,32 @@ impl Tracer {
     }
 
     /// Groups `input`. The values of the output are the keys, then the aggregates.
-    pub(super) fn group(&mut self, mut input: Traced, keys: Vec<Expr>, mut calls: Vec<Expr>) -> Result<Traced> {
-        let keys = self.compute(&mut input, keys)?;
+    pub(super) fn group(&mut self, input: Traced, keys: Vec<Expr>, calls: Vec<Expr>) -> Result<Traced> {
+        self.group_showing(input, keys, calls, None)
+    }
+
+    /// Equal keys can differ, as `1 mon` and `30 days` do. A group shows the least among its rows that meet `shown`.
+    pub(super) fn group_showing(
+        &mut self,
+        mut input: Traced,
+        keys: Vec<Expr>,
+        mut calls: Vec<Expr>,
+        shown: Option<Expr>,
+    ) -> Result<Traced> {
+        let written = self.compute(&mut input, keys)?;
+        let compared = written.iter().map(|key| sort_key(reference(key), &input.type_of(key)?));
+        let compared = compared.collect::<Result<_>>()?;
+        let keys = self.compute(&mut input, compared)?;
+        let replaced: Vec<_> = (0..keys.len()).filter(|&at| keys[at] != written[at]).collect();
+        calls.extend(replaced.iter().map(|&at| shown.iter().cloned().fold(min(reference(&written[at])), only_where)));
+        let mut grouped = self.group_by_columns(input, keys, calls)?;
+        for at in replaced.into_iter().rev() {
+            grouped.values.swap_remove(at);
+        }
+        Ok(grouped)
+    }
+
+    fn group_by_columns(&mut self, mut input: Traced, keys: Vec<Column>, mut calls: Vec<Expr>) -> Result<Traced> {
         let trigger = match (keys.is_empty(), calls.is_empty()) {
             (true, _) => Trigger::OuterRow,
             // Without an aggregate, part of a group gives the same row as all of it.
@@ -87,11 +111,12 @@ impl Tracer {
         for call in &mut calls {
             let (name, schema) = (self.fresh(), input.plan.schema());
             let mut coerced = coerce(std::mem::take(call), schema)?;
-            let narrow = match &mut coerced {
-                Expr::AggregateFunction(call) => widen_sum(call.func.name(), &mut call.params.args, schema)?,
-                _ => None,
-            };
-            outputs.push(narrow.into_iter().fold(reference(&name), cast));
+            outputs.push(match &mut coerced {
+                Expr::AggregateFunction(call) => {
+                    carry(call.func.name(), &mut call.params.args, schema)?.restore(reference(&name))
+                }
+                _ => reference(&name),
+            });
             *call = coerced.alias(name.name);
         }
         let (site, members) = self.new_site(&input, trigger);

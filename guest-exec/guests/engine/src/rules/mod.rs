@@ -16,14 +16,12 @@
 //! sees scans, filters, projections, joins, unions and aggregates.
 
 mod aggregate;
-mod coerce;
 mod correlation;
 mod dispatch;
 mod expr;
 mod join;
 mod leaves;
 mod limit;
-mod numbers;
 mod row_wise;
 mod scope;
 mod sets;

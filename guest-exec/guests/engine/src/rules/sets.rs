@@ -13,6 +13,7 @@ use datafusion_optimizer::analyzer::type_coercion::coerce_union_schema;
 
 use super::traced::{Binding, Lineage, Sufficiency, Traced, project, reference, references, select};
 use super::tracer::Tracer;
+use crate::values::unite;
 
 impl Tracer {
     pub(super) fn union(&mut self, union: &Union) -> Result<Traced> {
@@ -32,8 +33,9 @@ impl Tracer {
         right.lineage.iter_mut().for_each(|lineage| lineage.slot.contributes &= !except);
         let both = self.concatenate(vec![left, right])?;
         let mut keys = references(&both.values);
-        let counts = keys.split_off(keys.len() - 2).into_iter().map(sum).collect();
-        let mut grouped = self.group(both, keys, counts)?;
+        let counts = keys.split_off(keys.len() - 2);
+        let is_left = counts[0].clone().eq(lit(1_i64));
+        let mut grouped = self.group_showing(both, keys, counts.into_iter().map(sum).collect(), Some(is_left))?;
 
         let rows = grouped.collect()?;
         let counts = select(&rows, &grouped.values.split_off(grouped.values.len() - 2))?;
@@ -49,6 +51,7 @@ impl Tracer {
         if inputs.len() == 1 {
             return Ok(inputs.remove(0));
         }
+        self.unite_values(&mut inputs)?;
         let binding = inputs
             .iter()
             .find_map(|input| input.binding.clone())
@@ -88,6 +91,20 @@ impl Tracer {
         }
         let plan = LogicalPlan::Union(Union::try_new(plans)?);
         Ok(Traced { plan, values, lineage, binding, order: Vec::new(), sufficiency })
+    }
+
+    /// Converts the values for which DataFusion's common type would not do.
+    fn unite_values(&mut self, inputs: &mut [Traced]) -> Result<()> {
+        let mut values: Vec<_> = inputs.iter().map(|input| references(&input.values)).collect();
+        for at in 0..inputs[0].values.len() {
+            let peers = values.iter_mut().zip(&*inputs);
+            let peers = peers.map(|(own, input)| Ok((&mut own[at], input.type_of(&input.values[at])?)));
+            unite(peers.collect::<Result<_>>()?)?;
+        }
+        for (input, values) in inputs.iter_mut().zip(values) {
+            input.values = self.compute(input, values)?;
+        }
+        Ok(())
     }
 
     /// The fewest lineage columns that hold every input's, and where each input's go.

@@ -13,12 +13,12 @@ use datafusion_common::{Column, Result, ScalarValue, internal_err};
 use datafusion_expr::expr::SetQuantifier;
 use datafusion_expr::{Expr, JoinType, LogicalPlan, Operator, binary_expr, lit, when};
 
-use super::coerce::coerce;
 use super::scope::{Position, Scope};
 use super::traced::{Sufficiency, Traced, join_plans, reference, references, select, stored, with_column};
 use super::tracer::{Domain, Tracer};
 use crate::error::refuse;
 use crate::lineage::Trigger;
+use crate::values::coerce;
 
 impl Tracer {
     pub(super) fn subquery(

@@ -11,9 +11,9 @@ use datafusion_expr::{
     TableSource,
 };
 
-use super::coerce::coerce;
 use crate::exec::{self, Stored};
 use crate::lineage::Slot;
+use crate::values::coerce;
 
 #[derive(Clone)]
 pub(super) struct Traced {

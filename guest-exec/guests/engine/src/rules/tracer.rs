@@ -5,11 +5,11 @@ use std::sync::Arc;
 use datafusion_common::{Column, Result};
 use datafusion_expr::Expr;
 
-use super::coerce::coerce;
 use super::traced::{Lineage, Traced, project};
 use crate::catalog::{Catalog, Tables};
 use crate::exec::Stored;
 use crate::lineage::{Graph, Recorder, RowSet, Slot, Source, Trigger};
+use crate::values::coerce;
 
 /// One run of one query.
 pub(crate) struct Tracer {

@@ -8,10 +8,8 @@ use arrow::array::{RecordBatch, UInt32Array};
 use arrow::compute::{SortOptions, take_record_batch};
 use datafusion_common::{Column, Result, internal_err};
 use datafusion_expr::expr::WindowFunction;
-use datafusion_expr::{DistinctOn, Expr, LogicalPlan, Window, cast};
+use datafusion_expr::{DistinctOn, Expr, LogicalPlan, Window};
 
-use super::coerce::coerce;
-use super::numbers::widen_sum;
 use super::row_wise::sort_options;
 use super::scope::Position;
 use super::traced::{Traced, reference, select, with_column};
@@ -19,6 +17,7 @@ use super::tracer::Tracer;
 use crate::error::refuse;
 use crate::exec::{self, Sorted};
 use crate::lineage::Trigger;
+use crate::values::{carry, coerce};
 
 impl Tracer {
     pub(super) fn window(&mut self, window: &Window) -> Result<Traced> {
@@ -30,14 +29,14 @@ impl Tracer {
             let Expr::WindowFunction(mut call) = coerce(lowered, traced.plan.schema())? else {
                 return internal_err!("a window holds something else than a window function");
             };
-            let narrow = widen_sum(call.fun.name(), &mut call.params.args, traced.plan.schema())?;
+            let carried = carry(call.fun.name(), &mut call.params.args, traced.plan.schema())?;
             self.precompute_inputs(&mut traced, &mut call)?;
-            calls.push((call, narrow));
+            calls.push((call, carried));
         }
 
         let mut current: Option<(_, Sorted)> = None;
         let mut outputs = Vec::new();
-        for (call, narrow) in calls {
+        for (call, carried) in calls {
             let column_of = |expr: &Expr| expr.try_as_col().cloned();
             let partition: Vec<_> = call.params.partition_by.iter().filter_map(column_of).collect();
             let order =
@@ -50,7 +49,7 @@ impl Tracer {
             let output = self.fresh();
             sorted.rows = with_column(&sorted.rows, &output, exec::window(&call, &sorted)?)?;
             traced.resume_from(sorted.rows.clone())?;
-            outputs.push(narrow.into_iter().fold(reference(&output), cast));
+            outputs.push(carried.restore(reference(&output)));
             current = Some((spec, sorted));
         }
         let outputs = self.compute(&mut traced, outputs)?;

@@ -1,10 +1,13 @@
-//! DataFusion's functions by name.
+//! The functions that a query may call, by name.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
 
 use datafusion_expr::planner::ExprPlanner;
 use datafusion_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, Volatility, WindowUDF};
+
+use super::hints::Hints;
+use crate::values::is_finite;
 
 pub(crate) struct Functions {
     pub scalar: BTreeMap<String, Arc<ScalarUDF>>,
@@ -30,12 +33,15 @@ pub(crate) fn functions() -> &'static Functions {
     static FUNCTIONS: LazyLock<Functions> = LazyLock::new(|| {
         let mut scalar = datafusion_functions::all_default_functions();
         scalar.extend(datafusion_functions_nested::all_default_nested_functions());
+        scalar.push(Arc::new(is_finite()));
+        let aggregate = datafusion_functions_aggregate::all_default_aggregate_functions();
         Functions {
             scalar: by_name_and_alias!(scalar),
             higher_order: by_name_and_alias!(datafusion_functions_nested::all_default_higher_order_functions()),
-            aggregate: by_name_and_alias!(datafusion_functions_aggregate::all_default_aggregate_functions()),
+            aggregate: by_name_and_alias!(aggregate),
             window: by_name_and_alias!(datafusion_functions_window::all_default_window_functions()),
             planners: vec![
+                Arc::new(Hints),
                 Arc::new(datafusion_functions::core::planner::CoreFunctionPlanner::default()),
                 Arc::new(datafusion_functions_nested::planner::NestedFunctionPlanner),
                 Arc::new(datafusion_functions_nested::planner::FieldAccessPlanner),

@@ -3,10 +3,12 @@
 mod constructs;
 mod flow;
 mod functions;
+mod hints;
 mod ignored;
 mod names;
 mod parse;
 mod planner;
+mod syntax;
 
 use datafusion_expr::LogicalPlan;
 

@@ -11,17 +11,27 @@ use datafusion_expr::{
     AggregateUDF, Expr, HigherOrderUDF, LogicalPlan, LogicalPlanBuilder, ScalarUDF, TableSource, WindowUDF,
 };
 use datafusion_sql::planner::{ParserOptions, SqlToRel};
-use datafusion_sql::sqlparser::ast::Statement;
+use datafusion_sql::sqlparser::ast::{Query, Statement};
 
 use super::functions::functions;
-use super::names;
 use super::parse::Parsed;
+use super::{names, syntax};
 use crate::catalog::{Catalog, narrow};
 use crate::config::config;
 use crate::error::{SqlError, Unresolved};
 
 pub(super) fn plan(parsed: &Parsed, catalog: &Catalog) -> Result<LogicalPlan, SqlError> {
-    let mut query = parsed.query.clone().ok_or_else(|| SqlError::new("this is not a query", "write a SELECT"))?;
+    let query = parsed.query.as_deref().ok_or_else(|| SqlError::new("this is not a query", "write a SELECT"))?;
+    // This comes second, since it would change the names of result columns in a query that plans without it.
+    plan_query(query, parsed, catalog).or_else(|error| match syntax::with_hinted_operators(query) {
+        Some(hinted) => plan_query(&hinted, parsed, catalog),
+        None => Err(error),
+    })
+}
+
+fn plan_query(query: &Query, parsed: &Parsed, catalog: &Catalog) -> Result<LogicalPlan, SqlError> {
+    let mut query = Box::new(query.clone());
+    syntax::mend(&mut query)?;
     names::resolve(&mut query, parsed, catalog)?;
     let planner = SqlToRel::new_with_options(catalog, ParserOptions::from(&config().sql_parser));
     Ok(planner.sql_statement_to_plan(Statement::Query(query))?)

@@ -71,16 +71,6 @@ pub(super) fn check_overflow(expr: Expr, schema: &DFSchema) -> Result<Expr> {
     Ok(checked?.data)
 }
 
-/// Has a coerced `sum` of integers add them as decimals, which do not wrap. Returns the type to cast its value back to.
-pub(super) fn widen_sum(function: &str, args: &mut [Expr], schema: &DFSchema) -> Result<Option<DataType>> {
-    let ("sum", [addend]) = (function, args) else { return Ok(None) };
-    let own = Some(addend.get_type(schema)?).filter(DataType::is_integer);
-    if own.is_some() {
-        *addend = cast(std::mem::take(addend), DataType::Decimal128(28, 0));
-    }
-    Ok(own)
-}
-
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Checked {
     op: Operator,
