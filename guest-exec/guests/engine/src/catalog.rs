@@ -65,9 +65,9 @@ impl Relation {
         Self { index, name, rows, schema: Arc::new(Schema::new(fields)), columns }
     }
 
-    pub(crate) fn column_name(&self, column: u32) -> Option<&str> {
+    pub(crate) fn field(&self, column: u32) -> Option<&Field> {
         let position = self.columns.iter().position(|&own| own == column)?;
-        Some(self.schema.field(position).name())
+        Some(self.schema.field(position))
     }
 }
 

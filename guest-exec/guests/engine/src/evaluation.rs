@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Field, Schema};
+use arrow::array::{RecordBatch, RecordBatchOptions, new_null_array};
+use arrow::datatypes::{DataType, Field, Schema};
 use datafusion_common::Result;
 
 use crate::catalog::{Catalog, Tables};
@@ -83,9 +83,13 @@ impl Evaluation {
 impl Run {
     fn result(&self) -> Result<RecordBatch> {
         let (mut fields, mut columns) = (Vec::new(), Vec::new());
-        for (name, column) in self.planned.output_names.iter().zip(self.outcome.rows.columns()) {
-            let column = settle(column)?;
-            fields.push(Field::new(name, column.data_type().clone(), true));
+        for (output, column) in self.planned.outputs.iter().zip(self.outcome.rows.columns()) {
+            // The host would take a column of no type for text, which `max(v)` beside `sum(v)` is not.
+            let column = match column.data_type() {
+                DataType::Null if output.is_from_untyped => new_null_array(&DataType::Int64, column.len()),
+                _ => settle(column)?,
+            };
+            fields.push(Field::new(&output.name, column.data_type().clone(), true));
             columns.push(column);
         }
         let options = RecordBatchOptions::new().with_row_count(Some(self.outcome.rows.num_rows()));

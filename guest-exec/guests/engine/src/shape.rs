@@ -1,8 +1,9 @@
-//! Recognises subqueries, lateral joins and set operations in DataFusion's plans.
+//! Recognises subqueries, lateral joins, set operations and copied columns in DataFusion's plans.
 
 use datafusion_common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion_common::{Column, NullEquality, Result};
-use datafusion_expr::{Expr, Join, JoinType, LogicalPlan, Subquery};
+use datafusion_expr::utils::grouping_set_to_exprlist;
+use datafusion_expr::{Distinct, Expr, Join, JoinType, LogicalPlan, Subquery};
 
 /// DataFusion plans INTERSECT and EXCEPT as the only joins in which NULL equals NULL.
 pub(crate) fn is_set_operation(join: &Join) -> bool {
@@ -60,4 +61,28 @@ pub(crate) fn free_references(plan: &LogicalPlan) -> Result<Vec<Column>> {
     found.sort();
     found.dedup();
     Ok(found)
+}
+
+/// Whether the column at this position only ever hands on a source column's values.
+pub(crate) fn is_copy(plan: &LogicalPlan, at: usize) -> bool {
+    let made_by = match plan {
+        LogicalPlan::Projection(projection) => projection.expr.get(at),
+        LogicalPlan::Distinct(Distinct::On(distinct)) => distinct.select_expr.get(at),
+        LogicalPlan::Aggregate(aggregate) => {
+            grouping_set_to_exprlist(&aggregate.group_expr).ok().and_then(|keys| keys.get(at).copied())
+        }
+        LogicalPlan::TableScan(_) => return true,
+        LogicalPlan::Subquery(subquery) => return is_copy(&subquery.subquery, at),
+        LogicalPlan::SubqueryAlias(_) | LogicalPlan::Union(_) => {
+            return plan.inputs().into_iter().all(|input| is_copy(input, at));
+        }
+        _ => return plan.schema().columns().get(at).is_some_and(|column| is_copy_in_input(plan, column)),
+    };
+    matches!(made_by.map(|expr| expr.clone().unalias()), Some(Expr::Column(column)) if is_copy_in_input(plan, &column))
+}
+
+/// The same for a column that an operator reads.
+pub(crate) fn is_copy_in_input(plan: &LogicalPlan, column: &Column) -> bool {
+    let mut inputs = plan.inputs().into_iter();
+    inputs.find_map(|input| Some(is_copy(input, input.schema().maybe_index_of_column(column)?))).unwrap_or(false)
 }

@@ -7,6 +7,7 @@ use datafusion_expr::planner::ExprPlanner;
 use datafusion_expr::{AggregateUDF, HigherOrderUDF, ScalarUDF, Volatility, WindowUDF};
 
 use super::hints::Hints;
+use super::planned_sum::planned_sum;
 use crate::values::is_finite;
 
 pub(crate) struct Functions {
@@ -34,7 +35,8 @@ pub(crate) fn functions() -> &'static Functions {
         let mut scalar = datafusion_functions::all_default_functions();
         scalar.extend(datafusion_functions_nested::all_default_nested_functions());
         scalar.push(Arc::new(is_finite()));
-        let aggregate = datafusion_functions_aggregate::all_default_aggregate_functions();
+        let mut aggregate = datafusion_functions_aggregate::all_default_aggregate_functions();
+        aggregate.push(planned_sum());
         Functions {
             scalar: by_name_and_alias!(scalar),
             higher_order: by_name_and_alias!(datafusion_functions_nested::all_default_higher_order_functions()),

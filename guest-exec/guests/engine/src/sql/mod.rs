@@ -7,8 +7,11 @@ mod hints;
 mod ignored;
 mod names;
 mod parse;
+mod planned_sum;
 mod planner;
 mod syntax;
+mod text_operands;
+mod untyped;
 
 use datafusion_expr::LogicalPlan;
 
@@ -38,7 +41,13 @@ pub struct Origin {
 pub(crate) struct Planned {
     pub plan: LogicalPlan,
     pub catalog: Catalog,
-    pub output_names: Vec<String>,
+    pub outputs: Vec<Output>,
+}
+
+pub(crate) struct Output {
+    pub name: String,
+    /// Whether it is made from a source column of no type, and is more than a copy of one.
+    pub is_from_untyped: bool,
 }
 
 /// What a query uses: from its plan if there is a catalog, else from its text alone.
@@ -49,10 +58,10 @@ pub fn inspect(sql: &str, catalog: Option<&Catalog>) -> Result<Facts, SqlError> 
     let Some(catalog) = catalog else {
         return Ok(Facts { constructs: written, ..Facts::default() });
     };
-    let Planned { plan, catalog, output_names } = plan_parsed(&parsed, catalog)?;
+    let Planned { plan, catalog, outputs } = plan_parsed(&parsed, catalog)?;
     let origin = |source: flow::Source| {
         let relation = catalog.relation(source.relation)?;
-        let column = relation.column_name(source.column)?.to_owned();
+        let column = relation.field(source.column)?.name().clone();
         Some(Origin { relation: relation.name.clone(), column, aggregated: source.aggregated })
     };
     let origins = flow::analyse(&plan, &parsed)?.outputs.into_iter();
@@ -63,7 +72,7 @@ pub fn inspect(sql: &str, catalog: Option<&Catalog>) -> Result<Facts, SqlError> 
     Ok(Facts {
         constructs: constructs::in_plan(&plan, written)?,
         reads: reads.collect(),
-        outputs: output_names.into_iter().zip(origins).collect(),
+        outputs: outputs.into_iter().map(|output| output.name).zip(origins).collect(),
     })
 }
 
@@ -88,8 +97,14 @@ fn plan_parsed(parsed: &Parsed, whole: &Catalog) -> Result<Planned, SqlError> {
             planner::plan(parsed, &catalog)?
         }
     };
-    let output_names = names::of_outputs(plan.schema(), parsed)?;
-    Ok(Planned { plan, catalog, output_names })
+    text_operands::check(&plan)?;
+    let outputs =
+        names::of_outputs(plan.schema(), parsed)?.into_iter().zip(untyped::made_from_untyped(&plan, parsed, &catalog)?);
+    Ok(Planned {
+        plan,
+        catalog,
+        outputs: outputs.map(|(name, is_from_untyped)| Output { name, is_from_untyped }).collect(),
+    })
 }
 
 fn add_mentioned(reads: &mut Reads, parsed: &Parsed, catalog: &Catalog) {
