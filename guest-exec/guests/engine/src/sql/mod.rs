@@ -9,8 +9,11 @@ mod names;
 mod parse;
 mod planned_sum;
 mod planner;
+mod schemas;
+mod spelling;
 mod syntax;
 mod text_operands;
+mod unicode;
 mod untyped;
 
 use datafusion_expr::LogicalPlan;
@@ -108,7 +111,7 @@ fn plan_parsed(parsed: &Parsed, whole: &Catalog) -> Result<Planned, SqlError> {
 }
 
 fn add_mentioned(reads: &mut Reads, parsed: &Parsed, catalog: &Catalog) {
-    for relation in catalog.relations.iter().filter(|relation| parsed.mentions(&relation.name)) {
+    for relation in catalog.relations.iter().filter(|relation| parsed.mentions_relation(&relation.name)) {
         let columns = relation.columns.iter().zip(relation.schema.fields());
         let mentioned = columns.filter(|(_, field)| parsed.mentions(field.name())).map(|(column, _)| *column);
         reads.entry(relation.index).or_default().extend(mentioned);

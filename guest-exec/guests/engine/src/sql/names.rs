@@ -1,6 +1,6 @@
-//! Names: of parameters, of relations and columns in another letter case, and of result columns.
+//! Names: of parameters, of relations and columns in another spelling, and of result columns.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use datafusion_common::DFSchema;
@@ -10,17 +10,17 @@ use datafusion_sql::sqlparser::ast::{
 };
 use datafusion_sql::sqlparser::dialect::GenericDialect;
 use datafusion_sql::sqlparser::parser::Parser;
-use datafusion_sql::sqlparser::tokenizer::Token;
 
 use super::parse::Parsed;
+use super::spelling::Spellings;
 use crate::catalog::Catalog;
 use crate::error::{Span, SqlError, Unresolved};
 
 const ROW_ID: &str = "_row";
 
 /// Puts a query's names, and a few spellings that DataFusion lacks, into the forms that it plans.
-pub(super) fn resolve(query: &mut Query, parsed: &Parsed, catalog: &Catalog) -> Result<(), SqlError> {
-    match query.visit(&mut Resolver { spellings: spellings(parsed, catalog), catalog }) {
+pub(super) fn resolve(query: &mut Query, spellings: &Spellings, catalog: &Catalog) -> Result<(), SqlError> {
+    match query.visit(&mut Resolver { spellings, catalog }) {
         ControlFlow::Break(error) => Err(error),
         ControlFlow::Continue(()) => Ok(()),
     }
@@ -48,33 +48,8 @@ pub(super) fn of_outputs(schema: &DFSchema, parsed: &Parsed) -> Result<Vec<Strin
     Ok(names)
 }
 
-/// For each lower-case name, the one other spelling that the data has of it.
-fn spellings(parsed: &Parsed, catalog: &Catalog) -> BTreeMap<String, String> {
-    let in_data = catalog
-        .relations
-        .iter()
-        .filter(|relation| parsed.mentions(&relation.name))
-        .flat_map(|relation| relation.schema.fields().iter().map(|field| field.name()).chain([&relation.name]));
-    let quoted = parsed.tokens.iter().filter_map(|item| match &item.token {
-        Token::Word(word) if word.quote_style.is_some() => Some(&word.value),
-        _ => None,
-    });
-    let mut found: BTreeMap<String, BTreeSet<&String>> = BTreeMap::new();
-    for name in in_data {
-        found.entry(name.to_lowercase()).or_default().insert(name);
-    }
-    for name in quoted {
-        found.entry(name.to_lowercase()).and_modify(|spellings| _ = spellings.insert(name));
-    }
-    let sole = |(lower, mut all): (String, BTreeSet<&String>)| {
-        let spelling = all.pop_first().filter(|spelling| all.is_empty() && **spelling != lower)?;
-        Some((lower, spelling.clone()))
-    };
-    found.into_iter().filter_map(sole).collect()
-}
-
 struct Resolver<'a> {
-    spellings: BTreeMap<String, String>,
+    spellings: &'a Spellings,
     catalog: &'a Catalog,
 }
 
@@ -122,12 +97,7 @@ impl VisitorMut for Resolver<'_> {
     }
 
     fn pre_visit_ident(&mut self, ident: &mut Ident) -> ControlFlow<SqlError> {
-        if ident.quote_style.is_none()
-            && let Some(spelling) = self.spellings.get(&ident.value.to_lowercase())
-        {
-            ident.value.clone_from(spelling);
-            ident.quote_style = Some('"');
-        }
+        self.spellings.respell(ident);
         ControlFlow::Continue(())
     }
 

@@ -9,6 +9,7 @@ use datafusion_sql::sqlparser::keywords::Keyword;
 use datafusion_sql::sqlparser::parser::{Parser, ParserError};
 use datafusion_sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
+use super::unicode::{folded, join_accents};
 use crate::error::{Span, SqlError, lower_first};
 
 const MAX_NESTING: usize = 100;
@@ -31,9 +32,10 @@ impl Parsed {
     pub fn new(sql: &str) -> Result<Self, SqlError> {
         let dialect = GenericDialect;
         let all = Tokenizer::new(&dialect, sql).tokenize_with_location().map_err(|error| syntax(error.into()))?;
+        let all = join_accents(all);
         let tokens: Vec<_> = all.iter().filter(|item| !matches!(item.token, Token::Whitespace(_))).cloned().collect();
         let words = tokens.iter().filter_map(|item| match &item.token {
-            Token::Word(word) => Some(word.value.to_lowercase()),
+            Token::Word(word) => Some(folded(&word.value)),
             _ => None,
         });
         let mut parsed = Self { query: None, words: words.collect(), tokens };
@@ -65,9 +67,14 @@ impl Parsed {
         self.tokens.first().map(|item| item.token.to_string().to_uppercase()).unwrap_or_default()
     }
 
-    /// Whether the text holds this name, in any letter case.
+    /// Whether the text holds this name, in any letter case and encoding.
     pub fn mentions(&self, name: &str) -> bool {
-        self.words.contains(&name.to_lowercase())
+        self.words.contains(&folded(name))
+    }
+
+    /// The same for a relation, whose name may start with its schema's.
+    pub fn mentions_relation(&self, name: &str) -> bool {
+        self.mentions(name) || name.split('.').all(|part| self.mentions(part))
     }
 
     /// Where `word` first stands, at `from` or after it.

@@ -15,37 +15,52 @@ use datafusion_sql::sqlparser::ast::{Query, Statement};
 
 use super::functions::functions;
 use super::parse::Parsed;
-use super::{names, syntax};
+use super::spelling::Spellings;
+use super::{names, schemas, syntax};
 use crate::catalog::{Catalog, narrow};
 use crate::config::config;
 use crate::error::{SqlError, Unresolved};
 
 pub(super) fn plan(parsed: &Parsed, catalog: &Catalog) -> Result<LogicalPlan, SqlError> {
     let query = parsed.query.as_deref().ok_or_else(|| SqlError::new("this is not a query", "write a SELECT"))?;
-    // This comes second, since it would change the names of result columns in a query that plans without it.
-    plan_query(query, parsed, catalog).or_else(|error| match syntax::with_hinted_operators(query) {
-        Some(hinted) => plan_query(&hinted, parsed, catalog),
-        None => Err(error),
+    let spellings = Spellings::new(parsed, catalog);
+    // These come second, since they would change the names of result columns in a query that plans without them.
+    let planned = plan_spelled(query, &spellings, catalog).or_else(|error| {
+        match (syntax::with_hinted_operators(query), spellings.in_any_encoding(parsed, catalog)) {
+            (None, None) => Err(error),
+            (hinted, encodings) => {
+                plan_spelled(hinted.as_ref().unwrap_or(query), &encodings.unwrap_or(spellings), catalog)
+            }
+        }
+    });
+    planned.map_err(|error| match (&error.unresolved, error.span.and_then(|at| schemas::written_at(query, at))) {
+        // A missing relation may have been given the spelling of some column.
+        (Some(Unresolved::Relation(_)), Some(written)) => error.for_lack_of(Unresolved::Relation(written)),
+        _ => error,
     })
 }
 
-fn plan_query(query: &Query, parsed: &Parsed, catalog: &Catalog) -> Result<LogicalPlan, SqlError> {
+fn plan_spelled(query: &Query, spellings: &Spellings, catalog: &Catalog) -> Result<LogicalPlan, SqlError> {
     let mut query = Box::new(query.clone());
     syntax::mend(&mut query)?;
-    names::resolve(&mut query, parsed, catalog)?;
+    names::resolve(&mut query, spellings, catalog)?;
+    schemas::resolve(&mut query, catalog)?;
     let planner = SqlToRel::new_with_options(catalog, ParserOptions::from(&config().sql_parser));
     Ok(planner.sql_statement_to_plan(Statement::Query(query))?)
 }
 
 impl ContextProvider for Catalog {
     fn get_table_source(&self, name: TableReference) -> Result<Arc<dyn TableSource>> {
-        match self.relations.iter().find(|relation| name.schema().is_none() && relation.name == name.table()) {
+        match schemas::find(self, &name) {
             Some(relation) => Ok(Arc::new(relation.clone())),
             None => {
                 let known: Vec<_> = self.relations.iter().map(|relation| format!("`{}`", relation.name)).collect();
                 let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
+                let key =
+                    if name.schema() == Some(schemas::PUBLIC) { name.table().to_owned() } else { name.to_string() };
+                let table = if key.contains('.') { format!("\"{key}\"") } else { key.clone() };
                 let help = format!(
-                    "declare its key, with `--key {name}=COLUMN` or under [witness.{name}], and check that the data has it; known so far: {known}"
+                    "declare its key, with `--key {key}=COLUMN` or under [witness.{table}], and check that the data has it; known so far: {known}"
                 );
                 let error = SqlError::new(format!("there is no relation `{name}`"), help);
                 Err(error.for_lack_of(Unresolved::Relation(name.to_string())).into())
