@@ -9,6 +9,9 @@ use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
 use datafusion_common::{Result, ScalarValue};
 use datafusion_expr::TableSource;
 
+/// The key that the host adds to a relation that has none. SQL never sees it.
+const HIDDEN_KEY: &str = "*";
+
 #[derive(Clone, Debug)]
 pub struct Catalog {
     pub relations: Vec<Relation>,
@@ -60,8 +63,8 @@ impl Catalog {
 
 impl Relation {
     pub fn new(index: usize, name: String, rows: u32, schema: &Schema) -> Self {
-        let fields: Vec<_> = schema.fields().iter().map(narrow_field).collect();
-        let columns = (0..fields.len() as u32).collect();
+        let shown = (0..).zip(schema.fields()).filter(|(_, field)| field.name() != HIDDEN_KEY);
+        let (columns, fields): (Vec<u32>, Vec<_>) = shown.map(|(at, field)| (at, narrow_field(field))).unzip();
         Self { index, name, rows, schema: Arc::new(Schema::new(fields)), columns }
     }
 
