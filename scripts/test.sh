@@ -5,7 +5,7 @@ set -euo pipefail
 source "$(dirname "$0")/lib.sh"
 cd "$repo"
 
-install_packages postgresql chromium curl jq ca-certificates
+install_packages postgresql chromium curl jq ca-certificates libpython3.11
 command -v npm >/dev/null || install_packages nodejs npm
 python=$(scripts/python-tools.sh)/python
 scripts/s3-server.sh >/dev/null
@@ -16,6 +16,7 @@ target/debug/por demo >/dev/null
 cargo test --locked "$@"
 (($# == 0)) || exit 0
 
+(cd guest-exec/guests && cargo test --locked --package por-plugin --package por-checks)
 tests/surface/run.sh
 
 export POR=$repo/target/debug/por PYTHONDONTWRITEBYTECODE=1
@@ -23,6 +24,9 @@ for script in tutorial api_example evidence console openapi; do
   "$python" "tests/$script.py"
 done
 "$python" tests/cuts.py duckdb postgres
+"$python" -m unittest discover -s tests/values
+"$python" tests/engine_values.py
+"$python" tests/values_judge.py
 
 checker=../shared/provenance
 if [ -d "$checker" ]; then

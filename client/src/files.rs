@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::Path;
 
 use por_protocol::archive::manifest::member_name;
@@ -30,7 +30,7 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
 
 /// A text file as any editor saves it.
 pub fn read_text(path: &Path) -> Result<String> {
-    Ok(decode(&read(path)?, &path.display().to_string())?.0.replace("\r\n", "\n"))
+    Ok(decode(&read(path)?, &path.display().to_string())?.replace("\r\n", "\n"))
 }
 
 /// Replaces a file whole or not at all. A new one is private to its owner.
@@ -46,10 +46,18 @@ pub fn write_with(path: &Path, fill: impl FnOnce(&File) -> Result<()>) -> Result
         .and_then(|()| tempfile::NamedTempFile::new_in(folder))
         .map_err(|error| failure(folder, &error))?;
     fill(file.as_file())?;
+    put_in_place(file, path)
+}
+
+/// Durably, and with the permissions and if possible the owner of the file that it replaces.
+pub(crate) fn put_in_place(file: tempfile::NamedTempFile, path: &Path) -> Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let finish = || {
-        file.as_file()
-            .set_permissions(fs::metadata(path).map_or(fs::Permissions::from_mode(0o600), |old| old.permissions()))?;
+        let old = fs::metadata(path).ok();
+        old.iter().for_each(|old| _ = std::os::unix::fs::fchown(file.as_file(), Some(old.uid()), Some(old.gid())));
+        file.as_file().set_permissions(old.map_or(fs::Permissions::from_mode(0o600), |old| old.permissions()))?;
         file.as_file().sync_all()?;
+        fs::create_dir_all(folder)?;
         file.persist(path)?;
         File::open(folder)?.sync_all()
     };

@@ -171,8 +171,9 @@ methods! { destination:
     /// Fetches and verifies the results, and writes them as `<query>.parquet`.
     fn receive_to(bench: &Workbench, id: ExchangeId, folder: &Path) -> Result<(ExchangeView, Database)>;
     /// Fetches, verifies, inserts and reads back the results, and returns the mapping. It is safe to repeat.
-    fn receive_into(
-        bench: &Workbench, id: ExchangeId, target: &str, keys: &KeyColumns,
+    /// With `append`, a row is stored even if the table has one with the same values.
+    fn receive(
+        bench: &Workbench, id: ExchangeId, target: &str, keys: &KeyColumns, append: bool,
     ) -> Result<(ExchangeView, Vec<Stored>)>;
     /// Returns a mapping from a CSV or Parquet file.
     fn finalize(id: ExchangeId, mapping: &Path, keys: &KeyColumns) -> Result<ExchangeView>;
@@ -212,21 +213,22 @@ methods! { audits:
     /// Opens an audit, as an auditor.
     fn open_audit(id: ExchangeId, side: Side) -> Result<AuditView>;
     /// Answers an audit, once. Data that cannot be read leaves it open; data that lacks rows fails it.
-    fn answer_audit(bench: &Workbench, id: AuditId, from: Option<&str>, keys: &KeyColumns) -> Result<Answered>;
+    /// With no place in `from`, it answers from the saved witness, or from where the result was stored.
+    fn answer_audit_from(bench: &Workbench, id: AuditId, from: &[String], keys: &KeyColumns) -> Result<Answered>;
     /// Answers an audit, unless the data would fail it.
-    fn answer_if_passing(
-        bench: &Workbench, audit: &AuditView, from: Option<&str>, keys: &KeyColumns,
+    fn answer_if_passing_from(
+        bench: &Workbench, audit: &AuditView, from: &[String], keys: &KeyColumns,
     ) -> Result<AuditView>;
     /// The answer, not yet signed or sent, and the rows that the data lacks.
-    fn prepare_answer(
-        bench: &Workbench, audit: &AuditView, from: Option<&str>, keys: &KeyColumns,
+    fn prepare_answer_from(
+        bench: &Workbench, audit: &AuditView, from: &[String], keys: &KeyColumns,
     ) -> Result<(Answer, Vec<RowId>)>;
     /// An exchange's audits.
     fn audits(id: ExchangeId) -> Result<Vec<AuditView>>;
     /// The open audits in all of this party's contracts, whoever has to answer.
     fn open_audits() -> Result<Vec<AuditView>>;
     /// Presents the same data again, for another batch of challenges.
-    fn refill(bench: &Workbench, id: ExchangeId, from: Option<&str>, keys: &KeyColumns) -> Result<ExchangeView>;
+    fn refill_from(bench: &Workbench, id: ExchangeId, from: &[String], keys: &KeyColumns) -> Result<ExchangeView>;
 }
 
 fn traces(party: &Party) -> Traces<'_> {

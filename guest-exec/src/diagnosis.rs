@@ -6,7 +6,7 @@ use por_protocol::data::Database;
 use wasmtime::Store;
 
 use crate::bindings::diagnosed_query::DiagnosedQueryPre;
-use crate::bindings::diagnosed_query::exports::por::guest::diagnosis::{self, UnresolvedName};
+use crate::bindings::diagnosed_query::exports::por::guest::diagnosis::{self, Comparison, UnresolvedName};
 use crate::bindings::diagnosed_query::exports::por::guest::engine::{Catalog, Relation};
 use crate::guest::Guest;
 use crate::instance::State;
@@ -21,6 +21,16 @@ impl Guest {
         limits: &Limits,
     ) -> Result<Option<UnresolvedName>> {
         self.diagnose(data, limits, |engine, store, catalog| engine.call_unresolved(store, sql, catalog))
+    }
+
+    /// Where a query's answer depends on how the values of a text column compare. None if the query is refused.
+    pub fn comparisons(
+        &self,
+        sql: &str,
+        data: (&Database, &Parameters),
+        limits: &Limits,
+    ) -> Result<Option<Vec<Comparison>>> {
+        self.diagnose(data, limits, |engine, store, catalog| Ok(engine.call_comparisons(store, sql, catalog)?.ok()))
     }
 
     fn diagnose<T: Send>(

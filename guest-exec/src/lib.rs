@@ -18,7 +18,7 @@ mod tables;
 mod verifier;
 mod wasi;
 
-pub use bindings::diagnosed_query::exports::por::guest::diagnosis::UnresolvedName;
+pub use bindings::diagnosed_query::exports::por::guest::diagnosis::{Compared, Comparison, UnresolvedName};
 pub use bindings::query::exports::por::guest::engine::{Piece, Scan};
 pub use compile::{Compiler, start_process};
 pub use constraint::{Finding, Verdict};

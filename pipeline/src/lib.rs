@@ -19,5 +19,5 @@ mod setup;
 
 pub use checks::{Checked, Released};
 pub use evaluate::{Evaluated, Kept, Witness};
-pub use plan::{Plan, judge_texts};
+pub use plan::{Plan, all_queries, judge_texts};
 pub use setup::{Pipeline, typed_parameters};

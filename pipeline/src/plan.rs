@@ -90,11 +90,16 @@ impl Plan<'_> {
 /// What the baseline can tell from the SQL alone, before there is any data.
 pub fn judge_texts(engine: &Guest, terms: &Terms, limits: &Limits) -> Result<()> {
     let judge = baseline_judge(terms)?;
-    for (name, sql) in terms.queries.clone().into_iter().chain(conditions(terms).map(|(_, query)| query)) {
+    for (name, sql) in all_queries(terms) {
         let facts = engine.inspect(&name, &sql, None, limits)?;
         let _allowed = judge.evaluate(&QueryUnderTest { name: &name, sql: &sql, facts: &facts })?;
     }
     Ok(())
+}
+
+/// All the SQL of a contract, by name: its queries, and its checks' conditions.
+pub fn all_queries(terms: &Terms) -> impl Iterator<Item = (String, String)> {
+    terms.queries.clone().into_iter().chain(conditions(terms).map(|(_, query)| query))
 }
 
 /// Each check that has a condition, and a named query to which exactly the satisfying rows contribute.

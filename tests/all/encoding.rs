@@ -18,7 +18,8 @@ fn text(value: &str) -> ArrayRef {
 
 #[test]
 fn the_published_vectors_hold() {
-    let vectors: Vec<Value> = serde_json::from_str(&read(repository("tests/vectors/canonical-1.json"))).unwrap();
+    let load = |name| serde_json::from_str(&read(repository(&format!("tests/vectors/{name}.json")))).unwrap();
+    let vectors = ["canonical-1", "canonical-1-intervals"].map::<_, Vec<Value>>(load).concat();
     assert!(vectors.len() >= 3);
     for vector in vectors {
         let relation = |given: &Value| {

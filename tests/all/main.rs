@@ -39,3 +39,4 @@ mod surface;
 mod traces;
 mod types;
 mod verdicts;
+mod vocabulary;

@@ -154,7 +154,7 @@ fn a_store_that_would_change_a_value_is_an_error_now() {
     world.refused(
         "lab",
         &format!("receive {exchange} --into clash --key outcomes=r_id"),
-        "`_row` 1 does not read back as it was received",
+        "`r_id` = `R01`, with another value in `outcome`",
     );
     world.write("short/outcomes.csv", "outcome,age\nHigh,1\n");
     world.refused("lab", &format!("receive {exchange} --into short"), "the table has no column `treatment`");

@@ -101,3 +101,36 @@ fn a_large_archive_goes_in_parts_through_faults() {
     let (_, result) = lab.receive_to(bench(), exchange, &aws.world.path("received")).unwrap();
     assert_eq!(rows_of(result.relations()[0].rows()), ["1|40"]);
 }
+
+#[test]
+fn a_sender_shares_and_answers_from_a_prefix() {
+    let (world, bucket, owner) = (World::new(), s3_server::new_bucket(), &por_simulated::IDENTITIES[0]);
+    let endpoint = format!("http://{}", s3_server::address());
+    // Several blocks long.
+    let others: String = (0..400_000).map(|row| format!("X{row},Someone,99\n")).collect();
+    world.write("clinic/patients.csv", read(world.path("clinic/patients.csv")) + &others);
+    for (file, key) in [("patients.csv", "march/patients.csv"), ("results.csv", "march/results/ward=A/part-0.csv")] {
+        let mut curl = world.program("clinic", "curl");
+        curl.args(["-fsS", "--noproxy", "*", "--aws-sigv4", "aws:amz:eu-west-1:s3", "-T", &format!("clinic/{file}")])
+            .args(["-H", "x-amz-content-sha256: UNSIGNED-PAYLOAD", "-u", &format!("{}:{}", owner.id, owner.secret)]);
+        Run::of(curl.arg(format!("{endpoint}/{bucket}/{}", key.replace('=', "%3D")))).exits(0);
+    }
+    let run = |line: String, secret: &str| {
+        let settings = [
+            ("AWS_ACCESS_KEY_ID", owner.id),
+            ("AWS_SECRET_ACCESS_KEY", secret),
+            ("AWS_REGION", "eu-west-1"),
+            ("AWS_ENDPOINT_URL_S3", &endpoint),
+            ("AWS_EC2_METADATA_DISABLED", "true"),
+            ("NO_PROXY", "*"),
+        ];
+        Run::of(world.command("clinic", &format!("{line} --json")).envs(settings))
+    };
+    let contract = world.agree(&clinic_contract());
+    let shared = run(format!("share {contract} --from s3://{bucket}/march"), owner.secret).exits(0).json();
+    assert_eq!(shared["record"]["results"][0]["rows"], 2);
+    assert_eq!(world.audit(&id(&shared), "sender", "--from clinic"), "accepted");
+    run(format!("check --from s3://{bucket}/march/patients.csv --from s3://{bucket}/march/results/"), owner.secret)
+        .exits(0);
+    assert_holds(run(format!("check --from s3://{bucket}/march"), "wrong").exits(1).stderr, "S3 refused");
+}

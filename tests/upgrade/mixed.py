@@ -27,6 +27,8 @@ def released_broker(check, deployment, versions):
     for source in SOURCES:
         with check(f"a draft from {source.format} works, or is refused with advice to upgrade the broker"):
             try_draft(deployment, source)
+    with check("a share fails if the released engine's result is not the sender's own"):
+        expect_results_compared(deployment)
     with check("a contract with a new term is refused with advice to upgrade the broker"):
         new_terms.skip_unless_known(deployment)
         deployment.attempt(SENDER, "contract", "propose", new_terms.FILE).expect_refusal(UPGRADE_THE_BROKER)
@@ -90,6 +92,18 @@ def daily_work(check, deployment, versions, monthly):
             deployment.por(party, "ledger", "verify")
         for command in ["contract list", "exchange list", "exchange lineage", "party list", "policy list"]:
             expect(deployment.por(AUDITOR, *command.split()), f"`por {command}` gives nothing")
+
+
+def expect_results_compared(deployment):
+    """The released engine drops the hours that are added to a date."""
+    sql = "SELECT id, DATE '2030-01-01' + INTERVAL '36 hours' AS due FROM visits"
+    terms = f"""name = "hours"\nsender = "{SENDER}"\ndestination = "{DESTINATION}"\nretain = "1 year"
+        queries.hours = "{sql}"\nwitness.visits.key = ["id"]"""
+    deployment.write("hours.toml", terms)
+    contract = deployment.por(SENDER, "contract", "propose", "hours.toml")["id"]
+    deployment.por(DESTINATION, "contract", "sign", contract)
+    shared = deployment.attempt(SENDER, "share", contract, "--from", CSV.place(deployment))
+    shared.expect_refusal("not the one computed here")
 
 
 def try_draft(deployment, source):

@@ -64,5 +64,7 @@ def overviews(check, deployment, party, other, when):
         expect(other.contract in listed, "it omits another contract")
     with check(f"the released `por status` works {when}"):
         deployment.por(party, "status")
-    with check(f"the released `por report` works {when}"):
-        expect(other.exchanges[0] in str(deployment.por(party, "report")), "it omits another contract's exchange")
+    with check(f"the released `por report` covers another contract, and refuses to leave this one out, {when}"):
+        report = deployment.por(party, "report", "--contract", other.contract)
+        expect(other.exchanges[0] in str(report), "it omits that contract's exchange")
+        deployment.attempt(party, "report").expect_refusal("upgrade por")

@@ -56,10 +56,11 @@ impl Agreement {
     }
 
     pub(super) fn view(self, caller: &Caller) -> ContractView {
-        let Self { ledger, record, proposal } = self;
+        let Self { ledger, mut record, proposal } = self;
         let (mut terms, mut warnings) = (proposal.terms().clone(), proposal.terms().warnings(record.proposed));
         if let Err(refusal) = caller.vocabulary.must_cover(Vocabulary::of_terms(&terms), "the contract") {
             caller.vocabulary.abridge_terms(&mut terms);
+            record.proposal = record.proposal.withheld(&refusal.message);
             warnings.push(refusal.message);
         }
         ContractView {
@@ -73,6 +74,7 @@ impl Agreement {
             proposer: record.proposer,
             proposed: record.proposed,
             signatures: record.signatures,
+            vocabulary: record.vocabulary,
             ledger,
         }
     }

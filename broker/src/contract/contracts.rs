@@ -79,6 +79,7 @@ impl Contracts {
             proposed: self.clock.now(),
             signatures: Default::default(),
             ended: None,
+            vocabulary: caller.vocabulary.min(Vocabulary::CURRENT),
         };
         self.shelf.commit(self.memberships.enrol(&contract.terms)?, "a contract was proposed", |entry| {
             if entry.get::<ContractRecord>(&key(id))?.is_none() {

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use por_protocol::api::ContractState;
+use por_protocol::api::{ContractState, Vocabulary};
 use por_protocol::contract::Terms;
 use por_protocol::crypto::jws::Jws;
 use por_protocol::{ContractId, PartyName, Timestamp};
@@ -19,6 +19,9 @@ pub struct ContractRecord {
     pub proposed: Timestamp,
     pub signatures: BTreeMap<PartyName, Jws>,
     pub ended: Option<Jws>,
+    /// That of the broker or of the proposer's client at the time, whichever was older.
+    #[serde(default = "Vocabulary::first")]
+    pub vocabulary: Vocabulary,
 }
 
 impl ContractRecord {

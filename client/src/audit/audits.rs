@@ -63,11 +63,11 @@ impl Audits<'_> {
     }
 
     /// Data that cannot be read is an error, and leaves the audit open. Data that lacks rows is answered from, and fails.
-    pub fn answer_audit(
+    pub fn answer_audit_from(
         &self,
         bench: &Workbench,
         id: AuditId,
-        from: Option<&str>,
+        from: &[String],
         keys: &KeyColumns,
     ) -> Result<Answered> {
         let audit: AuditView = self.api.get(&format!("/v1/audits/{id}"))?;
@@ -76,18 +76,18 @@ impl Audits<'_> {
         }
         // The broker says why it is too late, and there is no need to read the data first.
         let (answer, missing) = match audit.state {
-            AuditState::Open => self.prepare_answer(bench, &audit, from, keys)?,
+            AuditState::Open => self.prepare_answer_from(bench, &audit, from, keys)?,
             _ => (Answer { audit: id, answer: HexBytes(Vec::new()) }, Vec::new()),
         };
         Ok(Answered { audit: self.send_answer(&answer)?, missing })
     }
 
     /// For unattended use. A rejection is for good, so data that would fail leaves the audit open for a person to look at.
-    pub fn answer_if_passing(
+    pub fn answer_if_passing_from(
         &self,
         bench: &Workbench,
         audit: &AuditView,
-        from: Option<&str>,
+        from: &[String],
         keys: &KeyColumns,
     ) -> Result<AuditView> {
         let (obligation, gathered) =
@@ -101,11 +101,11 @@ impl Audits<'_> {
     }
 
     /// The answer, not yet signed or sent, and the rows that the data lacks.
-    pub fn prepare_answer(
+    pub fn prepare_answer_from(
         &self,
         bench: &Workbench,
         audit: &AuditView,
-        from: Option<&str>,
+        from: &[String],
         keys: &KeyColumns,
     ) -> Result<(Answer, Vec<RowId>)> {
         (bench.progress)("reading the data");
@@ -125,11 +125,11 @@ impl Audits<'_> {
     }
 
     /// Presents the same data again, for another batch of challenges.
-    pub fn refill(
+    pub fn refill_from(
         &self,
         bench: &Workbench,
         id: ExchangeId,
-        from: Option<&str>,
+        from: &[String],
         keys: &KeyColumns,
     ) -> Result<ExchangeView> {
         (bench.progress)("reading the data");

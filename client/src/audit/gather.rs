@@ -1,40 +1,84 @@
 //! Finds the rows of an exchange in a party's data as it is now, and gives them their old names and types.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef, Int64Array, LargeStringArray, RecordBatch, UInt32Array};
-use arrow_select::concat::concat_batches;
-use arrow_select::take::take_record_batch;
-use por_protocol::api::Side;
-use por_protocol::data::{Column, Database, ROW_ID, Relation, RelationSchema, Type, column, key_texts, table};
+use arrow_array::{ArrayRef, Int64Array, LargeStringArray, RecordBatch, new_empty_array};
+use por_guest_exec::QUERY_ENGINE;
+use por_protocol::api::{Side, Vocabulary};
+use por_protocol::data::{
+    CONTENT_KEY, Column, Database, ROW_ID, Relation, RelationSchema, Type, column, key_texts, table,
+};
 use por_protocol::provenance::whereabouts::{RowId, RowIds};
-use por_protocol::{Error, Result, quoted_list};
+use por_protocol::{Error, Result};
 
+use super::choices::choices;
 use super::obligation::{Gathered, Obligation};
-use crate::data::{Data, Wanted, names_of, same_name, typed_ids};
+use crate::data::{Data, Found, Origin, Wanted, joined, names_of, readings};
 use crate::evidence::record;
+use crate::exchange::ADDED_KEY;
+
+/// What one search found of a part.
+#[derive(Default)]
+struct Search {
+    pieces: Vec<Piece>,
+    missing: Vec<RowId>,
+}
+
+/// The rows that one relation in one place has.
+struct Piece {
+    positions: Vec<u32>,
+    /// For each of the part's columns beside its key, each way to read it.
+    columns: Vec<Vec<ArrayRef>>,
+}
 
 impl Obligation {
-    /// A new row can change what a CSV file's `1,200` or `03/04/2030` seems to mean. The receipt knows what it meant.
+    /// An export may spell a value in another way, a new row can change what a CSV file's `1,200` seems to mean, and
+    /// two places may both have a row. The receipt knows which reading is right. If none is, this gives the plainest.
     pub fn gather(&self, data: &mut Data) -> Result<Gathered> {
-        let (first, mut others) = (self.gather_as_read(data), data.other_readings().peekable());
-        let is_right =
-            |own: &Result<Gathered>| own.as_ref().is_ok_and(|own| self.is_met_by(&own.data).unwrap_or(false));
-        if others.peek().is_none() || is_right(&first) {
-            return first;
-        }
-        others.map(|mut other| self.gather_as_read(&mut other)).find(is_right).unwrap_or(first)
-    }
-
-    fn gather_as_read(&self, data: &mut Data) -> Result<Gathered> {
-        let (mut relations, mut missing) = (Vec::new(), Vec::new());
-        for (at, part) in self.keeps.iter().enumerate() {
-            let (rows, lost) = self.gather_part(data, at, part, &(0..part.rows as u32).collect::<Vec<_>>())?;
-            relations.push(Relation::new(&part.name, &part.key, rows)?);
-            missing.extend(lost);
-        }
-        Ok(Gathered { data: Database::new(relations)?, missing })
+        data.with_each(|mut places| {
+            let plainest = self.search(&mut places);
+            let has_one_reading = |all: &Vec<Search>| {
+                all.iter().flat_map(|own| &own.pieces).flat_map(|own| &own.columns).all(|own| own.len() == 1)
+            };
+            let others: Vec<_> = places.iter().map(|place| place.other_readings()).collect();
+            let may_be_released = self.contract.vocabulary == Vocabulary::FIRST && self.side == Side::Sender;
+            if places.len() == 1
+                && !may_be_released
+                && others.iter().all(Vec::is_empty)
+                && plainest.as_ref().is_ok_and(has_one_reading)
+            {
+                return self.assemble(&plainest?, &[]);
+            }
+            if let Some(right) = plainest.as_ref().ok().and_then(|own| self.right_reading(own)) {
+                return Ok(right);
+            }
+            if may_be_released {
+                places.iter_mut().for_each(|place| place.read_as_released(true));
+                let found = self.search(&mut places);
+                places.iter_mut().for_each(|place| place.read_as_released(false));
+                if let Some(right) = found.ok().and_then(|own| self.right_reading(&own)) {
+                    return Ok(right);
+                }
+            }
+            // With each place first in turn, and then with each in its other readings.
+            for first in 1..places.len() {
+                let mut turned: Vec<_> = places.iter_mut().map(|place| &mut **place).collect();
+                turned.rotate_left(first);
+                if let Some(right) = self.search(&mut turned).ok().and_then(|own| self.right_reading(&own)) {
+                    return Ok(right);
+                }
+            }
+            for (at, mut other) in
+                others.into_iter().enumerate().flat_map(|(at, own)| own.into_iter().map(move |own| (at, own)))
+            {
+                let mut replaced: Vec<_> = places.iter_mut().map(|place| &mut **place).collect();
+                replaced.splice(at..=at, [&mut other]);
+                if let Some(right) = self.search(&mut replaced).ok().and_then(|own| self.right_reading(&own)) {
+                    return Ok(right);
+                }
+            }
+            self.assemble(&plainest?, &[])
+        })
     }
 
     /// Those of a part's rows, given by position, that `data` has, and the ids of the others. `part` may name fewer columns.
@@ -45,98 +89,162 @@ impl Obligation {
         part: &RelationSchema,
         wanted: &[u32],
     ) -> Result<(RecordBatch, Vec<RowId>)> {
-        let by_number = self.is_numbered(data, at, part)?.then(|| numbered(part));
+        let search = data.with_each(|mut places| self.search_part(&mut places, at, part, wanted))?;
+        Ok((self.assemble_part(at, part, &search, &mut std::iter::empty())?, search.missing))
+    }
+
+    fn right_reading(&self, searches: &[Search]) -> Option<Gathered> {
+        let columns = searches.iter().flat_map(|own| &own.pieces).flat_map(|piece| &piece.columns);
+        let bytes = columns.clone().filter_map(|own| own.first()).map(|own| own.get_array_memory_size()).sum();
+        let all = choices(columns.map(Vec::len).collect(), bytes)
+            .take_while(|_| searches.iter().all(|own| own.missing.is_empty()));
+        all.filter_map(|choice| self.assemble(searches, &choice).ok())
+            .find(|own| self.is_met_by(&own.data).unwrap_or(false))
+    }
+
+    /// `choice` picks a reading of each column of each piece in turn. Beyond its end it is the first.
+    fn assemble(&self, searches: &[Search], choice: &[usize]) -> Result<Gathered> {
+        let mut choice = choice.iter().copied();
+        let parts = self.keeps.iter().zip(searches).enumerate();
+        let relations = parts.map(|(at, (part, search))| {
+            Relation::new(&part.name, &part.key, self.assemble_part(at, part, search, &mut choice)?)
+        });
+        let data = Database::new(relations.collect::<Result<_>>()?)?;
+        Ok(Gathered { data, missing: searches.iter().flat_map(|own| own.missing.clone()).collect() })
+    }
+
+    fn assemble_part(
+        &self,
+        at: usize,
+        part: &RelationSchema,
+        search: &Search,
+        choice: &mut dyn Iterator<Item = usize>,
+    ) -> Result<RecordBatch> {
+        let mut columns: Vec<_> = values(part).map(|own| (own, Vec::new())).collect();
+        for piece in &search.pieces {
+            for ((_, pieces), readings) in columns.iter_mut().zip(&piece.columns) {
+                pieces.extend(readings.get(choice.next().unwrap_or(0)).cloned());
+            }
+        }
+        let positions: Vec<_> = search.pieces.iter().flat_map(|piece| piece.positions.iter().copied()).collect();
+        let mut whole = self.original_keys(at, part, &positions);
+        for (Column { name, logical }, pieces) in columns {
+            whole.push((
+                name.clone(),
+                if pieces.is_empty() { new_empty_array(&logical.physical()) } else { joined(&pieces)? },
+            ));
+        }
+        part.conform(&table(whole, positions.len())?)
+    }
+
+    fn search(&self, places: &mut [&mut Data]) -> Result<Vec<Search>> {
+        let parts = self.keeps.iter().enumerate();
+        parts.map(|(at, part)| self.search_part(places, at, part, &(0..part.rows as u32).collect::<Vec<_>>())).collect()
+    }
+
+    fn search_part(
+        &self,
+        places: &mut [&mut Data],
+        at: usize,
+        part: &RelationSchema,
+        wanted: &[u32],
+    ) -> Result<Search> {
+        let by_number = self.is_numbered(places, at, part)?.then(|| numbered(part));
         let ids = by_number
             .as_ref()
             .or_else(|| self.ids.as_ref()?.0.get(at))
             .ok_or_else(|| Error::internal("a part has no row ids"))?;
-        let values = RelationSchema {
-            columns: part.columns.iter().filter(|column| !part.key.contains(&column.name)).cloned().collect(),
-            ..part.clone()
-        };
-        let (mut batches, mut positions, mut missing) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut search, agreed) =
+            (Search::default(), self.contract.terms.witness.get(&part.name).filter(|_| self.side == Side::Sender));
         for relation in ids.relations() {
-            let here: Vec<u32> = wanted.iter().copied().filter(|&row| ids.relation(row as usize) == relation).collect();
-            let key = if by_number.is_some() {
-                vec![ROW_ID.to_owned()]
-            } else {
-                self.key_columns(data, relation, ids, part)?
-            };
-            let (rows, found) = self.look_up(data, part, (relation, &key), ids, &here)?;
-            batches.push(values.conform(&self.with_original_references(part, rows)?)?);
-            let (present, absent): (Vec<_>, Vec<_>) = here.into_iter().zip(found).partition(|(_, found)| *found);
-            positions.extend(present.into_iter().map(|(row, _)| row));
-            missing.extend(absent.into_iter().map(|(row, _)| ids.get(row as usize)));
+            let mut left: Vec<u32> =
+                wanted.iter().copied().filter(|&row| ids.relation(row as usize) == relation).collect();
+            // An archive need not have every relation, but some place must.
+            let is_anywhere = places.iter_mut().any(|place| place.has(relation));
+            for (data, number) in places.iter_mut().zip(0..) {
+                if (is_anywhere && !data.has(relation)) || (left.is_empty() && number > 0) {
+                    continue;
+                }
+                agreed.iter().for_each(|agreed| _ = data.declare(relation, agreed));
+                let key = if by_number.is_some() {
+                    vec![ROW_ID.to_owned()]
+                } else {
+                    self.key_columns(data, relation, ids, part)?
+                };
+                let mut own = RowIds::default();
+                left.iter().for_each(|&row| own.push(relation, ids.key(row as usize)));
+                let found = self.look_up(data, (at, part), (relation, &key), &own)?;
+                let (there, absent): (Vec<_>, Vec<_>) =
+                    left.iter().zip(&found.is_there).partition(|(_, is_there)| **is_there);
+                let positions = there.into_iter().map(|(row, _)| *row).collect();
+                search.pieces.push(Piece { positions, columns: self.readings_of(data, part, relation, &found.rows)? });
+                left = absent.into_iter().map(|(row, _)| *row).collect();
+            }
+            search.missing.extend(left.into_iter().map(|row| ids.get(row as usize)));
         }
-        let mut columns = self.original_keys(at, part, &positions);
-        match batches.first() {
-            Some(first) => columns.extend(
-                names_of(first)
-                    .map(str::to_owned)
-                    .zip(concat_batches(first.schema_ref(), &batches)?.columns().iter().cloned()),
-            ),
-            None => columns.extend(
-                values
-                    .columns
-                    .iter()
-                    .map(|column| (column.name.clone(), arrow_array::new_empty_array(&column.logical.physical()))),
-            ),
-        }
-        Ok((part.conform(&table(columns, positions.len())?)?, missing))
+        Ok(search)
     }
 
-    /// The rows of one of the party's relations, with the part's column names, and for each wanted id whether it is there.
     fn look_up(
         &self,
         data: &mut Data,
-        part: &RelationSchema,
+        (at, part): (usize, &RelationSchema),
         (relation, key): (&str, &[String]),
-        ids: &RowIds,
-        wanted: &[u32],
-    ) -> Result<(RecordBatch, Vec<bool>)> {
-        let values: Vec<_> = part.columns.iter().filter(|column| !part.key.contains(&column.name)).collect();
+        wanted: &RowIds,
+    ) -> Result<Found> {
+        let now = |own: &Column| Wanted::typed(self.current_name(part, own), &own.logical);
+        if key == [CONTENT_KEY] && !data.has_column(relation, CONTENT_KEY)? {
+            let all: Vec<_> = self.keeps.get(at).into_iter().flat_map(values).collect();
+            let names: Vec<_> = all.iter().map(|own| own.name.as_str()).collect();
+            return data.find_by_content(relation, &all.into_iter().map(now).collect::<Vec<_>>(), &names, wanted);
+        }
         // A destination's key may be a column of the result that it need not keep.
-        let results = record(&self.exchange)?.results.iter().filter(|_| self.side == Side::Destination);
-        let known = part
-            .columns
+        let results = record(&self.exchange)?
+            .results
             .iter()
-            .chain(results.filter(|result| result.name == part.name).flat_map(|result| &result.columns));
-        let declared = |name: &String| known.clone().find(|column| self.current_name(part, column) == name);
-        let mut columns: Vec<_> = key
-            .iter()
-            .map(|name| Wanted {
-                name: name.clone(),
-                declared: Some(declared(name).map_or(Type::Text, |own| own.logical.clone())),
-            })
-            .collect();
-        for own in values.iter().filter(|own| !key.contains(self.current_name(part, own))) {
-            columns.push(Wanted { name: self.current_name(part, own).clone(), declared: Some(own.logical.clone()) });
+            .filter(|own| self.side == Side::Destination && own.name == part.name);
+        let known = part.columns.iter().chain(results.flat_map(|result| &result.columns));
+        let typed = |name: &String| {
+            known.clone().find(|own| self.current_name(part, own) == name).map_or(Wanted::typed(name, &Type::Text), now)
+        };
+        let columns: Vec<_> =
+            key.iter().map(typed).chain(values(part).map(now).filter(|own| !key.contains(&own.name))).collect();
+        let mut found = data.find(relation, &columns, key.len(), wanted)?;
+        // The table has gained `_id` since, to hold later versions of a row beside the one that this exchange stored.
+        if found.repeated.is_some()
+            && self.side == Side::Destination
+            && key != [ADDED_KEY]
+            && data.has_column(relation, ADDED_KEY)?
+        {
+            found = data.find_earliest(relation, (&columns, key.len()), wanted, ADDED_KEY)?;
         }
-        let rows = data.read_keyed(relation, &columns, key, ids, wanted)?;
+        match found.repeated {
+            None => Ok(found),
+            Some(row) => Err(Error::invalid(format!("several rows have the id `{}`", wanted.get(row)))
+                .help("remove the copies, or name the right key with `--key`; docs/data.md has a recipe for versions of a row")),
+        }
+    }
 
-        let present = typed_ids(relation, &rows, columns.get(..key.len()).unwrap_or_default())?;
-        let index = present.index();
-        if let Some(&row) = wanted.iter().find(|&&row| index.repeats(ids, row as usize)) {
-            return Err(Error::invalid(format!("several rows have the id `{}`", ids.get(row as usize)))
-                .help("remove the copies, or name the right key with `--key`"));
-        }
-        let mut found: Vec<_> = wanted.iter().map(|&row| index.row_for(ids, row as usize)).collect();
-        // An id from a mapping file is spelled as its author had it.
-        if found.contains(&None) {
-            let as_written = RowIds::of(relation, &rows, key)?;
-            let index = as_written.index();
-            found
-                .iter_mut()
-                .zip(wanted)
-                .for_each(|(found, &row)| *found = found.or_else(|| index.row_for(ids, row as usize)));
-        }
-        let taken = take_record_batch(
-            &rows,
-            &UInt32Array::from_iter_values(found.iter().flatten().copied().collect::<Vec<_>>()),
-        )?;
+    /// Of the part's columns beside its key, in rows that have the names of the party's relation.
+    fn readings_of(
+        &self,
+        data: &mut Data,
+        part: &RelationSchema,
+        relation: &str,
+        rows: &RecordBatch,
+    ) -> Result<Vec<Vec<ArrayRef>>> {
         let renamed =
-            values.iter().map(|own| Ok((own.name.clone(), column(&taken, self.current_name(part, own))?.clone())));
-        Ok((table(renamed.collect::<Result<_>>()?, taken.num_rows())?, found.iter().map(Option::is_some).collect()))
+            values(part).map(|own| Ok((own.name.clone(), column(rows, self.current_name(part, own))?.clone())));
+        let rows = self.with_original_references(part, table(renamed.collect::<Result<_>>()?, rows.num_rows())?)?;
+        let described = data.columns(relation, values(part).map(|own| self.current_name(part, own).as_str()))?;
+        let read = |((own, raw), described): ((&Column, &ArrayRef), _)| {
+            let then = self.spellings.get(&part.name).and_then(|all| all.get(&own.name)).copied();
+            let origin =
+                Origin { then, may_lack_months: self.receipt.engine != QUERY_ENGINE.digest, ..data.origin(described) };
+            readings(raw, &origin, &own.logical)
+                .map_err(|misfit| misfit.in_column(&own.name, &own.logical).within(format!("relation `{}`", part.name)))
+        };
+        values(part).zip(rows.columns()).zip(&described).map(read).collect()
     }
 
     fn current_name<'a>(&'a self, part: &RelationSchema, column: &'a Column) -> &'a String {
@@ -191,78 +299,26 @@ impl Obligation {
     }
 
     /// Whether a destination's data is a copy of the result as it was received, whose rows `_row` finds.
-    fn is_numbered(&self, data: &mut Data, at: usize, part: &RelationSchema) -> Result<bool> {
+    fn is_numbered(&self, places: &mut [&mut Data], at: usize, part: &RelationSchema) -> Result<bool> {
         let Some(ids) = self.ids.as_ref().and_then(|ids| ids.0.get(at)) else { return Ok(true) };
-        if self.side == Side::Sender
-            || data.outline(&part.name)?.is_none_or(|outline| outline.column_by_name(ROW_ID).is_none())
-        {
+        let Some(data) = places.first_mut().filter(|_| self.side == Side::Destination) else { return Ok(false) };
+        if !data.has_column(&part.name, ROW_ID)? {
             return Ok(false);
         }
         for relation in ids.relations() {
-            let (outline, key) = (data.outline(relation)?, self.layout.keys.get(relation));
-            if !outline
-                .zip(key)
-                .is_some_and(|(outline, key)| key.iter().all(|part| same_name(part, names_of(&outline)).is_some()))
-            {
-                return Ok(true);
+            let Some(key) = self.layout.keys.get(relation) else { return Ok(true) };
+            for name in key {
+                if !data.has_column(relation, name)? {
+                    return Ok(true);
+                }
             }
         }
         Ok(false)
     }
+}
 
-    /// As stated or declared. A mapping need not state it, and then it is the columns that hold its keys.
-    fn key_columns(&self, data: &mut Data, relation: &str, ids: &RowIds, part: &RelationSchema) -> Result<Vec<String>> {
-        if let Some(key) = self.layout.keys.get(relation).cloned().or(data.declared_key(relation)?) {
-            return Ok(key);
-        }
-        let outline = data.outline(relation)?.ok_or_else(|| data.lacks(relation))?;
-        let candidates = outline
-            .schema_ref()
-            .fields()
-            .iter()
-            .filter(|field| Type::of(field.data_type()).is_some_and(|own| own.can_be_key()));
-        let rows = data.read(
-            relation,
-            &candidates
-                .map(|field| Wanted { name: field.name().clone(), declared: Some(Type::Text) })
-                .collect::<Vec<_>>(),
-        )?;
-        let own: Vec<_> = (0..ids.len()).filter(|&row| ids.relation(row) == relation).collect();
-        let mut key = Vec::new();
-        for position in 0..own.first().map_or(0, |&row| ids.key(row).count()) {
-            let wanted: HashSet<_> = own.iter().filter_map(|&row| ids.key(row).nth(position)).collect();
-            let mut scores = Vec::new();
-            for (name, values) in
-                names_of(&rows).zip(rows.columns()).filter(|(_, values)| values.null_count() < values.len())
-            {
-                let values = key_texts(values)?;
-                let held = values.iter().flatten().filter(|value| wanted.contains(value)).collect::<HashSet<_>>().len();
-                scores.push(((held, part.column(name).is_none()), name));
-            }
-            let best = scores.iter().map(|(score, _)| *score).max().filter(|(held, _)| *held > 0);
-            match scores
-                .iter()
-                .filter(|(score, _)| Some(*score) == best)
-                .map(|(_, name)| *name)
-                .collect::<Vec<_>>()
-                .as_slice()
-            {
-                [only] => key.push((*only).to_owned()),
-                others => {
-                    let could_be = if others.is_empty() {
-                        "no column holds its keys".to_owned()
-                    } else {
-                        format!("it could be {}", quoted_list(others))
-                    };
-                    return Err(Error::invalid(format!(
-                        "the mapping does not name the key of `{relation}`, and {could_be}"
-                    ))
-                    .help(format!("pass `--key {relation}=COLUMN`")));
-                }
-            }
-        }
-        Ok(key)
-    }
+fn values(part: &RelationSchema) -> impl Iterator<Item = &Column> {
+    part.columns.iter().filter(|column| !part.key.contains(&column.name))
 }
 
 /// A result's rows by their `_row`.

@@ -2,7 +2,9 @@
 
 mod alerts;
 mod audits;
+mod choices;
 mod gather;
+mod key_columns;
 mod obligation;
 mod obligations;
 mod rekey;

@@ -10,9 +10,10 @@ use por_protocol::data::{Database, RelationSchema};
 use por_protocol::provenance::whereabouts::{Layout, RowId, RowIds, Whereabouts};
 use serde::Serialize;
 
-use crate::data::{Data, KeyColumns, fingerprints, read_whole};
+use crate::data::{Data, KeyColumns, Spellings, fingerprints, read_whole};
 use crate::evidence::record;
 use crate::exchange::Exchanges;
+use crate::exchange::Marks;
 
 pub(crate) struct Obligation {
     pub exchange: ExchangeView,
@@ -21,6 +22,7 @@ pub(crate) struct Obligation {
     pub side: Side,
     pub keeps: Vec<RelationSchema>,
     pub layout: Layout,
+    pub spellings: Spellings,
     /// Where the rows are now. None until fetched, and for a destination that has returned no mapping.
     pub ids: Option<Whereabouts>,
     /// A sender's keys at sharing, if it has rekeyed since.
@@ -63,6 +65,16 @@ impl Obligation {
     pub fn is_met_by(&self, data: &Database) -> Result<bool> {
         let (salt, digest) = self.receipt.digest_of(self.side, &record(&self.exchange)?.salts)?;
         Ok(challenge::answer(&self.exchange.id, &salt, data)? == digest)
+    }
+
+    /// A row's columns are all those of its relation in which any row differs.
+    pub fn marked_differences(&self, gathered: &Gathered, marks: &Marks) -> Result<Vec<Difference>> {
+        let mut differences = Vec::new();
+        for (now, ids) in gathered.data.relations().iter().zip(self.ids.iter().flat_map(|ids| &ids.0)) {
+            let (rows, columns) = marks.changed(now)?;
+            differences.extend(rows.into_iter().map(|row| Difference { row: ids.get(row), columns: columns.clone() }));
+        }
+        Ok(differences)
     }
 
     pub fn differences(&self, gathered: &Gathered, saved: &Database) -> Result<Vec<Difference>> {

@@ -11,6 +11,7 @@ use crate::connection::Connection;
 use crate::contract::Contracts;
 use crate::data::{Data, KeyColumns};
 use crate::evidence::{Receipts, record};
+use crate::exchange::Marks;
 use crate::exchange::{Exchanges, PENDING, SAVED_WITNESS};
 use crate::identity::home::Home;
 
@@ -60,6 +61,8 @@ impl Obligations<'_> {
         check.passes = obligation.is_met_by(&gathered.data)?;
         if let Some(saved) = (!check.passes).then(|| self.saved_copy(&obligation).ok().flatten()).flatten() {
             check.differing = Some(obligation.differences(&gathered, &saved)?);
+        } else if let Some(marks) = Marks::read(self.home, id)?.filter(|_| !check.passes) {
+            check.differing = Some(obligation.marked_differences(&gathered, &marks)?);
         }
         Ok(SelfCheck { missing: gathered.missing, ..check })
     }
@@ -81,6 +84,7 @@ impl Obligations<'_> {
             side,
             keeps: own.keeps.unwrap_or_default(),
             layout: own.layout.unwrap_or_default(),
+            spellings: self.home.where_stored(id)?.spellings,
             ids: None,
             original: None,
         })
@@ -90,13 +94,14 @@ impl Obligations<'_> {
     pub fn kept_rows(
         &self,
         obligation: Obligation,
-        from: Option<&str>,
+        from: &[String],
         keys: &KeyColumns,
     ) -> Result<(Obligation, Gathered)> {
-        let remembered = self.home.where_stored(obligation.exchange.id)?.into;
-        if let Some(place) = from.or(remembered.as_deref()) {
+        let remembered = self.home.where_stored(obligation.exchange.id)?.places();
+        let places = if from.is_empty() { &remembered } else { from };
+        if !places.is_empty() {
             let obligation = obligation.located(self.exchanges, keys)?;
-            return obligation.gather(&mut Data::open(place)?).map(|gathered| (obligation, gathered));
+            return obligation.gather(&mut Data::open_all(places)?).map(|gathered| (obligation, gathered));
         }
         let data = self.saved_copy(&obligation)?.ok_or_else(|| {
             Error::invalid("there is no saved copy of this exchange here")

@@ -131,8 +131,8 @@ impl Obligations<'_> {
         let rekeyed = self.api.send_file(Method::POST, &format!("/v1/exchanges/{id}/rekeys"), Some(&signed), file)?;
         // The old place has the old names and keys, so answering from there would fail an honest party.
         if self.home.where_stored(id)?.into.is_some() {
-            let place = data.place()?;
-            self.home.remember(id, |stored| stored.into = Some(place))?;
+            let places = data.places()?;
+            self.home.remember(id, |stored| stored.move_to(places))?;
         }
         self.exchanges.changed(rekeyed).map(Some)
     }

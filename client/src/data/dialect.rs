@@ -7,8 +7,11 @@ use por_protocol::{Error, Result};
 /// The SQL of a sender's own engine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
+    /// PostgreSQL.
     Postgres,
+    /// Spark SQL.
     Spark,
+    /// DuckDB.
     Duckdb,
 }
 

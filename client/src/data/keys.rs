@@ -10,7 +10,10 @@ use por_protocol::audit::canonical::encoder;
 use por_protocol::data::{Type, column, conform, key_texts, table};
 use por_protocol::provenance::whereabouts::RowIds;
 
-use crate::data::{Wanted, names_of};
+use super::names::names_of;
+use super::nature::Nature;
+use super::readings::respellings;
+use super::source::Wanted;
 
 /// Row ids, with each part of a key as its declared type where it fits that, so that `7.0` is the key 7.
 pub(crate) fn typed_ids(relation: &str, rows: &RecordBatch, key: &[Wanted]) -> Result<RowIds> {
@@ -26,6 +29,29 @@ pub(crate) fn typed_ids(relation: &str, rows: &RecordBatch, key: &[Wanted]) -> R
     };
     let keys = table(key.iter().map(typed).collect::<Result<_>>()?, rows.num_rows())?;
     RowIds::of(relation, &keys, &names_of(&keys).collect::<Vec<_>>())
+}
+
+/// The ids of rows in each spelling that their keys may have had: by their types, then as written, then otherwise.
+pub(crate) fn id_spellings(rows: &RecordBatch, key: &[Wanted], natures: &[Option<Nature>]) -> Result<Vec<RowIds>> {
+    let raw = key.iter().map(|part| column(rows, &part.name).cloned()).collect::<Result<Vec<_>>>()?;
+    let keyed = |columns: &[ArrayRef]| {
+        table(key.iter().map(|part| part.name.clone()).zip(columns.iter().cloned()).collect(), rows.num_rows())
+    };
+    let plain: Vec<_> =
+        raw.iter().zip(natures).map(|(values, nature)| Nature::respell(nature.as_ref(), values)).collect();
+    let mut forms = vec![raw.clone()];
+    for (at, values) in raw.iter().enumerate() {
+        let replaced = |other: ArrayRef| {
+            plain.iter().zip(0..).map(|(own, place)| if place == at { &other } else { own }.clone()).collect()
+        };
+        forms.extend(respellings(values).into_iter().map(replaced));
+    }
+    let names: Vec<_> = key.iter().map(|part| &part.name).collect();
+    let mut all = vec![typed_ids("", &keyed(&plain)?, key)?];
+    for form in forms {
+        all.extend(Some(RowIds::of("", &keyed(&form)?, &names)?).filter(|ids| !all.contains(ids)));
+    }
+    Ok(all)
 }
 
 /// Beside `7`, `007` is another key.

@@ -29,6 +29,16 @@ pub struct Replay {
 impl Workbench {
     /// Succeeds exactly if the receipt holds, and `witness` gives its result and meets its checks.
     pub fn replay(&self, bundle: &Bundle, root: Root, witness: &mut Data, result: &mut Data) -> Result<Replay> {
+        self.replay_as_read(bundle, root, witness, result).or_else(|failure| {
+            // A contract of the first release has that release's types and spellings.
+            witness.read_as_released(true);
+            let again = self.replay_as_read(bundle, root, witness, result);
+            witness.read_as_released(false);
+            again.map_err(|_| failure)
+        })
+    }
+
+    fn replay_as_read(&self, bundle: &Bundle, root: Root, witness: &mut Data, result: &mut Data) -> Result<Replay> {
         let (receipt, proposal, enclave) = bundle.verify(root)?;
         let salt = bundle.salts.result.ok_or_else(|| {
             Error::invalid("the bundle lacks the result's salt")
@@ -80,7 +90,7 @@ impl Workbench {
     fn read_witness(&self, bundle: &Bundle, terms: &Terms, data: &mut Data) -> Result<Database> {
         match &bundle.witness {
             Some(parts) => Database::new(parts.iter().map(|part| read_whole(data, part)).collect::<Result<_>>()?),
-            None => self.read(terms, data),
+            None => self.read(terms, None, data),
         }
     }
 }
@@ -88,7 +98,7 @@ impl Workbench {
 /// The rows must be the same, in any order. `_row` is compared if the data has it.
 fn check_result(replayed: &Relation, data: &mut Data) -> Result<()> {
     let name = replayed.name();
-    let numbered = data.outline(name)?.is_some_and(|outline| outline.column_by_name(ROW_ID).is_some());
+    let numbered = data.has_column(name, ROW_ID)?;
     let schema = RelationSchema {
         columns: replayed.schema().columns.into_iter().filter(|column| numbered || column.name != ROW_ID).collect(),
         ..replayed.schema()

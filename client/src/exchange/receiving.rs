@@ -9,13 +9,14 @@ use por_protocol::archive::manifest::{Manifest, member_name};
 use por_protocol::audit::challenge;
 use por_protocol::data::{Database, write_parquet};
 use por_protocol::limits::Budget;
-use por_protocol::provenance::whereabouts::{self, Whereabouts};
+use por_protocol::provenance::whereabouts::{self, RowIds, Whereabouts};
 use por_protocol::{Digest, ExchangeId, Kind, PartyName, Result};
 use reqwest::Method;
 
 use super::exchanges::Exchanges;
-use super::storing;
-use super::storing::Stored;
+use super::marks::Marks;
+use super::storing::{Stored, Storing};
+use super::used_keys::UsedKeys;
 use crate::connection::{Connection, Staging};
 use crate::contract::Contracts;
 use crate::data::{Data, KeyColumns};
@@ -57,12 +58,13 @@ impl Destination<'_> {
     }
 
     /// Fetches, verifies, inserts and reads back the results, and returns the mapping. It is safe to repeat.
-    pub fn receive_into(
+    pub fn receive(
         &self,
         bench: &Workbench,
         id: ExchangeId,
         target: &str,
         keys: &KeyColumns,
+        append: bool,
     ) -> Result<(ExchangeView, Vec<Stored>)> {
         let known = self.exchanges.exchange(id)?;
         if record(&known)?.final_receipt.is_some() && known.destination == *self.name {
@@ -72,13 +74,41 @@ impl Destination<'_> {
         let mut data = Data::open_for_writing(target)?;
         let (exchange, contract, results) = self.fetch(bench, id)?;
         (bench.progress)("storing the results");
-        let (ids, stored) = storing::store(&mut data, &results, &contract.terms.kept_columns(&results)?, keys)?;
-        let place = data.place()?;
-        data.commit()?;
-        self.home.remember(id, |stored| stored.into = Some(place))?;
+        let (kept, mut used) = (contract.terms.kept_columns(&results)?, self.used_keys()?);
+        let (places, before) = (data.places()?, self.home.where_stored(id)?);
+        let earlier = if before.places() == places { before.appending } else { Vec::new() };
+        let (ids, stored) =
+            Storing { keys, used: &used, appending: append.then_some(&earlier) }.store(&mut data, &results, &kept)?;
+        // Before the commit, so that however this ends, these keys are known and are nobody else's.
+        used.add(&ids, None);
+        used.save()?;
+        let keys_of = |ids: &RowIds| (0..ids.len()).map(|row| ids.get(row).key).collect();
+        self.home.remember(id, |stored| {
+            stored.move_to(places);
+            stored.spellings = data.spellings(&kept);
+            stored.appending = ids.0.iter().filter(|_| append).map(keys_of).collect();
+        })?;
+        data.store()?.commit()?;
+        drop((data, used));
+        Marks::write(self.home, id, &kept)?;
+
         (bench.progress)("returning the mapping");
         let keys = stored.iter().map(|table| (table.relation.clone(), table.key.clone())).collect();
-        Ok((self.send_mapping(&exchange, &ids, keys)?, stored))
+        let finalized = self.send_mapping(&exchange, &ids, keys)?;
+        self.home.remember(id, |stored| stored.appending.clear()).map(|()| (finalized, stored))
+    }
+
+    /// With every mapping counted, also those that were returned by hand or from another machine.
+    fn used_keys(&self) -> Result<UsedKeys> {
+        let mut used = UsedKeys::open(self.home)?;
+        for exchange in self.exchanges.exchanges(None)?.iter().filter(|own| own.destination == *self.name) {
+            let Some(mapped) = exchange.record.as_ref().filter(|own| own.final_receipt.is_some()) else { continue };
+            let rekeys = mapped.side(Side::Destination)?.rekeys;
+            if !used.has_counted(exchange.id, rekeys) {
+                used.add(&self.exchanges.row_ids(exchange, Side::Destination, false)?, Some((exchange.id, rekeys)));
+            }
+        }
+        Ok(used)
     }
 
     /// Returns a mapping from a CSV or Parquet file.

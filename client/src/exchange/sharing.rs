@@ -8,6 +8,7 @@ use std::time::Duration;
 use por_guest_exec::QUERY_ENGINE;
 use por_pipeline::machine::random;
 use por_pipeline::{Kept, typed_parameters};
+use por_protocol::api::Vocabulary;
 use por_protocol::api::documents::ShareRequest;
 use por_protocol::api::receipt::Receipt;
 use por_protocol::api::{ContractState, ContractView, ExchangeState, ExchangeView, Side, Staged};
@@ -25,6 +26,7 @@ use crate::evidence::{Receipts, false_receipt, record};
 use crate::files;
 use crate::identity::home::{Home, read_json, write_json};
 use crate::registry::Registry;
+use crate::witness::keep_if_harmless;
 use crate::witness::{Job, Workbench};
 
 /// The job itself may be what kills a broker.
@@ -74,10 +76,13 @@ impl Sender<'_> {
         self.may_share(&contract)?;
         let terms = &contract.terms;
         typed_parameters(terms, parameters)?;
+        if contract.vocabulary == Vocabulary::FIRST {
+            keep_if_harmless(&bench.embedded(&QUERY_ENGINE)?, terms, parameters, data)?;
+        }
         let fetch_plugin = |digest| self.registry.component(digest);
         let job = || Job::new(terms, parameters, &fetch_plugin);
         let (witness, results, kept) = match as_is {
-            true => (bench.read(terms, data)?, None, Vec::new()),
+            true => (bench.read(terms, Some(parameters), data)?, None, Vec::new()),
             false => bench.derive(job()?, data, |_, done| {
                 Ok((done.evidence.witness.clone(), Some(done.evidence.results.clone()), done.kept))
             })?,
@@ -97,6 +102,7 @@ impl Sender<'_> {
         if !saved.exists() {
             fs::rename(pending.folder.join(SAVED_WITNESS), &saved).map_err(|error| files::failure(&saved, &error))?;
         }
+        self.home.remember(exchange.id, |stored| stored.spellings = data.spellings(&witness))?;
         // Until this has passed, repeating the command returns the same exchange.
         let results = results.map_or_else(|| bench.results(job()?, witness), Ok);
         self.compare_results(&exchange, results)?;

@@ -1,226 +1,349 @@
 //! Puts results into the destination's own tables, and finds the row id of each `_row`.
 //!
-//! If the table's key is among the result's columns, it says which rows are there already. Otherwise
-//! their values do, and a row that the result holds twice is stored twice.
+//! If the table's key is among the result's columns, it says which rows are there already. Otherwise their values do,
+//! unless the rows are appended, and a row that the result holds twice is stored twice.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::Int64Type;
-use arrow_array::{ArrayRef, Int64Array, LargeStringArray, RecordBatch, UInt32Array};
+use arrow_array::{Array, ArrayRef, LargeStringArray, RecordBatch, UInt32Array};
 use arrow_select::take::take_record_batch;
-use por_protocol::data::{Database, ROW_ID, Relation, Type, column, conform, table, texts};
+use por_protocol::data::{Database, Relation, Type, column, conform, key_texts, table};
 use por_protocol::provenance::whereabouts::{RowIds, Whereabouts};
-use por_protocol::{Error, Kind, Result, did_you_mean};
+use por_protocol::{Error, Kind, Result, printable};
 use serde::Serialize;
 
-use crate::data::{Data, KeyColumns, Wanted, fingerprints, names_of, same_name, typed_ids};
+use super::preparing::{ADDED_KEY, prepare};
+use super::used_keys::{KeyMaker, UsedKeys};
+use crate::data::{
+    Data, Described, Found, KeyColumns, Nature, Rows, Scan, Wanted, fingerprints, fitting, names_of, readings,
+    same_name,
+};
 
-const ADDED_KEY: &str = "_id";
-
-/// Where one result was put.
+/// What receiving did with one result.
 #[derive(Clone, Debug, Serialize)]
 pub struct Stored {
-    /// The table, which has the result's name.
+    /// The result's name, which is also its table's.
     pub relation: String,
-    /// The columns that its row ids are made of.
+    /// The table's key columns.
     pub key: Vec<String>,
     /// How many the result has.
     pub rows: usize,
-    /// How many of them the table did not hold yet.
+    /// How many of them the table did not have yet.
     pub inserted: usize,
 }
 
-/// Nothing is final until `data` is committed.
-pub(crate) fn store(
-    data: &mut Data,
-    results: &Database,
-    kept: &Database,
-    keys: &KeyColumns,
-) -> Result<(Whereabouts, Vec<Stored>)> {
-    keys.keys().try_for_each(|name| results.relation(name).map(drop).map_err(|error| error.within("`--key`")))?;
-    let (mut ids, mut stored) = (Whereabouts::default(), Vec::new());
-    for (result, kept) in results.relations().iter().zip(kept.relations()) {
-        let (own_ids, own) = store_one(data, result, kept, keys.get(result.name()))
-            .map_err(|error| error.within(format!("storing `{}`", result.name())))?;
-        ids.0.push(own_ids);
-        stored.push(own);
-    }
-    Ok((ids, stored))
+pub struct Storing<'a> {
+    pub keys: &'a KeyColumns,
+    pub used: &'a UsedKeys,
+    /// To append: the keys that an earlier try gave each result's rows, if there was one.
+    pub appending: Option<&'a [Vec<Vec<String>>]>,
 }
 
-fn store_one(
-    data: &mut Data,
-    result: &Relation,
-    kept: &Relation,
-    named_key: Option<&Vec<String>>,
-) -> Result<(RowIds, Stored)> {
-    let name = result.name();
-    let key = named_key.cloned().or(data.declared_key(name)?).unwrap_or_else(|| vec![ADDED_KEY.to_owned()]);
-    let rows = prepare_table(data, result, kept, &key)?;
-    let key_is_shared = key.iter().all(|part| same_name(part, names_of(&rows)).is_some());
-    let spelled = |part: &String| same_name(part, names_of(&rows)).map_or(part.clone(), str::to_owned);
-    let key: Vec<_> = key.iter().map(spelled).collect();
-
-    let before = Table::read(data, name, &rows, &key)?;
-    let missing =
-        if key_is_shared { before.lacking_keys(&rows, &key)? } else { unmatched(&before.matches(&rows, false)?) };
-    let mut new = take_record_batch(&rows, &UInt32Array::from(missing.clone()))?;
-    if !key_is_shared && !data.generates(name, &key)? {
-        let ([part], own) = (key.as_slice(), names_of(&new).map(str::to_owned).zip(new.columns().iter().cloned()))
-        else {
-            return Err(
-                Error::invalid("the result lacks a column of the table's key").help("name another key with `--key`")
-            );
-        };
-        new = table(
-            own.chain([(part.clone(), new_keys(column(&before.rows, part)?, missing.len())?)]).collect(),
-            missing.len(),
-        )?;
-    }
-    data.insert(name, &new)?;
-
-    let after = Table::read(data, name, &rows, &key)?;
-    let typed = |part: &String| Wanted {
-        name: part.clone(),
-        declared: rows.column_by_name(part).and_then(|own| Type::of(own.data_type())),
-    };
-    let (found, all, mut ids) = (
-        after.matches(&rows, key_is_shared)?,
-        typed_ids(name, &after.rows, &key.iter().map(typed).collect::<Vec<_>>())?,
-        RowIds::default(),
-    );
-    let index = all.index();
-    for (row, number) in found.into_iter().zip(1..) {
-        let row = row.ok_or_else(|| changed(number, key_is_shared))? as usize;
-        if index.row_for(&all, row).is_none() {
-            return Err(Error::invalid(format!("the key `{}` is NULL or repeated in the table", key.join(", ")))
-                .help("name a unique key with `--key`"));
-        }
-        ids.push(name, all.key(row));
-    }
-    Ok((ids, Stored { relation: name.to_owned(), key, rows: result.row_count(), inserted: missing.len() }))
-}
-
-/// Makes the table or its key column where they are lacking. Returns the result's columns that it has a place for.
-fn prepare_table(data: &mut Data, result: &Relation, kept: &Relation, key: &[String]) -> Result<RecordBatch> {
-    let name = result.name();
-    let values = names_of(result.rows())
-        .map(str::to_owned)
-        .zip(result.rows().columns().iter().cloned())
-        .filter(|(name, _)| name != ROW_ID);
-    let mut values: Vec<_> = values.collect();
-    let Some(outline) = data.outline(name)? else {
-        let added = key.iter().filter(|part| same_name(part, values.iter().map(|(name, _)| name.as_str())).is_none());
-        let added = added.map(|part| (part.clone(), Arc::new(Int64Array::from(Vec::<i64>::new())) as ArrayRef));
-        data.create(
-            name,
-            &table(added.chain(values.iter().map(|(name, column)| (name.clone(), column.slice(0, 0)))).collect(), 0)?,
-            key,
-        )?;
-        return table(values, result.row_count());
-    };
-    let has = |column: &str| same_name(column, names_of(&outline)).is_some();
-    for needed in names_of(kept.rows())
-        .filter(|column| *column != ROW_ID)
-        .chain(key.iter().map(String::as_str))
-        .filter(|column| !has(column))
-    {
-        if needed != ADDED_KEY || kept.column(needed).is_ok() {
-            return Err(Error::invalid(format!("the table has no column `{needed}`"))
-                .help(format!("add it; {}", did_you_mean(needed, names_of(&outline)))));
-        }
-        data.add_counter(name, ADDED_KEY)?;
-    }
-    values.retain(|(column, _)| has(column));
-    table(values, result.row_count())
-}
-
-/// The key and the shared columns of a table as it stands.
-struct Table {
+/// One result on its way into its table.
+struct Delivery<'a> {
+    name: &'a str,
     rows: RecordBatch,
+    /// The table's own, for each of those columns.
+    columns: Vec<Described>,
+    key: Vec<String>,
 }
 
-impl Table {
-    fn read(data: &mut Data, name: &str, like: &RecordBatch, key: &[String]) -> Result<Self> {
-        let shared = like
-            .schema_ref()
-            .fields()
-            .iter()
-            .map(|field| Wanted { name: field.name().clone(), declared: Type::of(field.data_type()) });
-        let own_key = key
-            .iter()
-            .filter(|part| like.column_by_name(part).is_none())
-            .map(|part| Wanted { name: part.clone(), declared: Some(Type::Text) });
-        Ok(Self { rows: data.read(name, &shared.chain(own_key).collect::<Vec<_>>())? })
+/// For each row of a result, the key of the table's row that holds it, once there is one.
+type Keys = Vec<Option<Vec<String>>>;
+
+impl Storing<'_> {
+    /// Nothing is final until `data` is committed.
+    pub fn store(&self, data: &mut Data, results: &Database, kept: &Database) -> Result<(Whereabouts, Vec<Stored>)> {
+        self.keys
+            .keys()
+            .try_for_each(|name| results.relation(name).map(drop).map_err(|error| error.within("`--key`")))?;
+        let all = results.relations().iter().zip(kept.relations()).enumerate().map(|(at, (result, kept))| {
+            let earlier = self.appending.map(|all| all.get(at).map_or([].as_slice(), Vec::as_slice));
+            self.store_one(data, (result, kept), earlier)
+                .map_err(|error| error.within(format!("storing `{}`", result.name())))
+        });
+        all.collect::<Result<(Vec<_>, Vec<_>)>>().map(|(ids, stored)| (Whereabouts(ids), stored))
     }
 
-    /// For each of `rows`, a row of the table with the same values. Unless they may `share`, each gets its own.
-    fn matches(&self, rows: &RecordBatch, share: bool) -> Result<Vec<Option<u32>>> {
-        let (own, theirs) = self.comparable(rows, names_of(rows))?;
-        let mut free = HashMap::<_, Vec<u32>>::new();
-        fingerprints(&own, self.rows.num_rows())?
-            .into_iter()
-            .zip(0..self.rows.num_rows() as u32)
-            .rev()
-            .for_each(|(values, row)| free.entry(values).or_default().push(row));
-        let take =
-            |values| free.get_mut(&values).and_then(|rows| if share { rows.last().copied() } else { rows.pop() });
-        Ok(fingerprints(&theirs, rows.num_rows())?.into_iter().map(take).collect())
-    }
-
-    /// The first of `rows` with each key that the table lacks.
-    fn lacking_keys(&self, rows: &RecordBatch, key: &[String]) -> Result<Vec<u32>> {
-        let (own, theirs) = self.comparable(rows, key.iter().map(String::as_str))?;
-        let mut known: HashSet<_> = fingerprints(&own, self.rows.num_rows())?.into_iter().collect();
-        Ok(fingerprints(&theirs, rows.num_rows())?
-            .into_iter()
-            .zip(0..)
-            .filter_map(|(key, row)| known.insert(key).then_some(row))
-            .collect())
-    }
-
-    /// Both sides' columns in one type: the result's if the table's values all fit it, else the table's.
-    fn comparable<'a>(
+    fn store_one(
         &self,
-        rows: &RecordBatch,
-        names: impl Iterator<Item = &'a str>,
-    ) -> Result<(Vec<ArrayRef>, Vec<ArrayRef>)> {
-        let pair = |name: &str| {
-            let (own, theirs) = (column(&self.rows, name)?, column(rows, name)?);
-            let [own_type, their_type] = [own, theirs].map(|values| Type::of(values.data_type()).unwrap_or(Type::Null));
-            let in_theirs = conform(own, &their_type).map(|own| (own, theirs.clone()));
-            in_theirs
-                .or_else(|_| conform(theirs, &own_type).map(|theirs| (own.clone(), theirs)))
-                .map_err(|misfit| misfit.in_column(name, &own_type))
+        data: &mut Data,
+        (result, kept): (&Relation, &Relation),
+        appended: Option<&[Vec<String>]>,
+    ) -> Result<(RowIds, Stored)> {
+        let (name, mut maker) = (result.name(), self.used.maker(result.name()));
+        let key =
+            self.keys.get(name).cloned().or(data.declared_key(name)?).unwrap_or_else(|| vec![ADDED_KEY.to_owned()]);
+        let rows = prepare(data, (result, kept), &key, maker.last_used().saturating_add(1))?;
+        let key = key.iter().map(|part| same_name(part, names_of(&rows)).unwrap_or(part).to_owned()).collect();
+        let delivery = Delivery { name, columns: data.columns(name, names_of(&rows))?, rows, key };
+
+        let (keys, new) = if delivery.key.iter().all(|part| delivery.rows.column_by_name(part).is_some()) {
+            delivery.insert_by_key(data)?
+        } else {
+            let known = match appended {
+                Some(earlier) => delivery.surviving(data, earlier)?,
+                None => delivery.equal_rows(data, &mut maker)?,
+            };
+            delivery.insert_with_new_keys(data, known, (&mut maker, appended.is_none()))?
         };
-        Ok(names.map(pair).collect::<Result<Vec<_>>>()?.into_iter().unzip())
+        let ids = delivery.read_back(data, &keys, &new)?;
+        Ok((
+            ids,
+            Stored { relation: name.to_owned(), key: delivery.key, rows: result.row_count(), inserted: new.len() },
+        ))
     }
 }
 
-fn unmatched(matches: &[Option<u32>]) -> Vec<u32> {
-    matches.iter().zip(0..).filter_map(|(found, row)| found.is_none().then_some(row)).collect()
-}
-
-/// Numbers go on from the largest. Text such as `B03` takes the first free numbers in the same pattern.
-fn new_keys(existing: &ArrayRef, count: usize) -> Result<ArrayRef> {
-    let taken = texts(existing)?;
-    let plain = taken.iter().flatten().all(|key| key == "0" || !key.starts_with('0'));
-    if let Some(numbers) = conform(existing, &Type::Int).ok().filter(|_| plain) {
-        let last = numbers.as_primitive::<Int64Type>().iter().flatten().max().unwrap_or(0);
-        return Ok(Arc::new(Int64Array::from_iter_values((1..=count as i64).map(|step| last.saturating_add(step)))));
+impl Delivery<'_> {
+    /// Returns each row's key, and the rows that were inserted.
+    fn insert_by_key(&self, data: &mut Data) -> Result<(RowIds, Vec<u32>)> {
+        let keys = RowIds::of(self.name, &self.rows, &self.key)?;
+        if let Some(row) = (0..keys.len()).find(|&row| keys.key(row).next().is_none()) {
+            return Err(Error::invalid(format!("the key `{}` is NULL in `_row` {}", self.key.join(", "), row + 1))
+                .help(self.way_out()));
+        }
+        let (found, mut seen) =
+            (data.find(self.name, self.wanted().split_at(self.key.len()).0, self.key.len(), &keys)?, HashSet::new());
+        let is_new =
+            |row: &usize| found.is_there.get(*row) == Some(&false) && seen.insert(keys.key(*row).collect::<Vec<_>>());
+        let new: Vec<_> = (0..keys.len()).filter(is_new).map(|row| row as u32).collect();
+        self.must_be_unique(&found)?;
+        self.insert(data, &new, None)?;
+        Ok((keys, new))
     }
-    let sample = taken.iter().flatten().next().unwrap_or_default();
-    let prefix = sample.trim_end_matches(|c: char| c.is_ascii_digit());
-    let (width, taken): (_, HashSet<_>) = (sample.len() - prefix.len(), taken.iter().flatten().collect());
-    let free = (1_u64..).map(|number| format!("{prefix}{number:0width$}")).filter(|key| !taken.contains(key.as_str()));
-    Ok(Arc::new(LargeStringArray::from_iter_values(free.take(count).collect::<Vec<_>>())))
+
+    /// `maker` has seen the table's keys if the table was scanned for equal rows, and is no database's.
+    fn insert_with_new_keys(
+        &self,
+        data: &mut Data,
+        known: Keys,
+        (maker, was_scanned): (&mut KeyMaker, bool),
+    ) -> Result<(RowIds, Vec<u32>)> {
+        let new: Vec<_> = known.iter().zip(0..).filter_map(|(key, row)| key.is_none().then_some(row)).collect();
+        let own_key = self.key.iter().filter(|part| self.rows.column_by_name(part).is_none()).map(String::as_str);
+        let own_key: Vec<_> = data.columns(self.name, own_key)?.into_iter().map(|column| column.name).collect();
+        let own = data.own_name(self.name)?;
+        let made = match own_key.as_slice() {
+            _ if data.store()?.generates(&own, &own_key)? => {
+                own_key.iter().try_for_each(|part| data.store()?.skip_to(&own, part, maker.last_used()))?;
+                self.insert(data, &new, None)?
+            }
+            [part] if self.key.len() == 1 => {
+                match data.store()?.largest(&own, part)? {
+                    Some(largest) => maker.observe(&largest.to_string()),
+                    None if was_scanned && !data.is_database() => {}
+                    None => data.scan(
+                        self.name,
+                        &Scan { columns: &[Wanted::typed(part, &Type::Text)], rows: Rows::All, is_strict: false },
+                        &mut |rows| {
+                            key_texts(rows.column(0))?.iter().flatten().for_each(|key| maker.observe(key));
+                            Ok(())
+                        },
+                    )?,
+                }
+                let keys = maker.make(new.len())?;
+                let texts: ArrayRef = Arc::new(LargeStringArray::from(keys.clone()));
+                let numbers = conform(&texts, &Type::Int).ok().filter(|_| !keys.iter().any(|key| key.starts_with('0')));
+                self.insert(data, &new, Some((part, numbers.unwrap_or(texts))))?;
+                keys.into_iter().map(|key| vec![key]).collect()
+            }
+            _ => {
+                return Err(Error::invalid("the result lacks a column of the table's key")
+                    .help("name another key with `--key`"));
+            }
+        };
+        if made.len() != new.len() {
+            return Err(Kind::CheckFailed
+                .because("the table did not take every row")
+                .help("nothing was stored; look at its triggers and rules"));
+        }
+        let (shared, mut made, mut ids) = (
+            self.key.iter().map(|part| self.rows.column_by_name(part).map(key_texts).transpose()),
+            made.into_iter(),
+            RowIds::default(),
+        );
+        let shared = shared.collect::<Result<Vec<_>>>()?;
+        for (row, key) in known.into_iter().enumerate() {
+            let key = key.unwrap_or_else(|| {
+                let mut made = made.next().into_iter().flatten();
+                shared
+                    .iter()
+                    .filter_map(|part| part.as_ref().map(|own| own.value(row).to_owned()).or_else(|| made.next()))
+                    .collect()
+            });
+            ids.push(self.name, key.iter().map(String::as_str));
+        }
+        Ok((ids, new))
+    }
+
+    fn insert(&self, data: &mut Data, new: &[u32], key: Option<(&String, ArrayRef)>) -> Result<Vec<Vec<String>>> {
+        if new.is_empty() {
+            return Ok(Vec::new());
+        }
+        let rows = take_record_batch(&self.rows, &UInt32Array::from(new.to_vec()))?;
+        let columns = self.columns.iter().map(|own| own.name.clone()).zip(rows.columns().iter().cloned());
+        let rows = table(columns.chain(key.map(|(name, keys)| (name.clone(), keys))).collect(), new.len())?;
+        let key: Vec<_> =
+            data.columns(self.name, self.key.iter().map(String::as_str))?.into_iter().map(|own| own.name).collect();
+        let own = data.own_name(self.name)?;
+        data.store()?.insert(&own, &rows, &key)
+    }
+
+    /// For each row, one of the table's own with the same values. Each of those counts once.
+    fn equal_rows(&self, data: &mut Data, maker: &mut KeyMaker) -> Result<Keys> {
+        let spelled: Vec<_> = self
+            .columns
+            .iter()
+            .zip(self.rows.columns())
+            .map(|(own, values)| Nature::respell(own.nature.as_ref(), values))
+            .collect();
+        let (mut lacking, mut keys) = (HashMap::<_, Vec<usize>>::new(), vec![None; self.rows.num_rows()]);
+        fingerprints(&spelled, keys.len())?
+            .into_iter()
+            .enumerate()
+            .rev()
+            .for_each(|(row, values)| lacking.entry(values).or_default().push(row));
+        let (wanted, (narrowing, values)) = (self.wanted(), self.narrowing(data.is_database())?);
+        let rows = if narrowing.is_empty() { Rows::All } else { Rows::Keys { columns: &narrowing, keys: &values } };
+        data.scan(self.name, &Scan { columns: &wanted, rows, is_strict: false }, &mut |rows| {
+            let (ids, mut typed, mut unlike) = (RowIds::of("", &rows, &self.key)?, Vec::new(), HashSet::new());
+            for ((name, own), theirs) in names_of(&self.rows).zip(&self.columns).zip(self.rows.columns()) {
+                let (raw, to) = (column(&rows, name)?, Type::of(theirs.data_type()).unwrap_or(Type::Null));
+                let (values, misfits) = fitting(&Nature::respell(own.nature.as_ref(), raw), &to)?;
+                unlike.extend(misfits.into_iter().chain(padded_numbers(raw, &to)));
+                typed.push(values);
+            }
+            for (row, values) in fingerprints(&typed, rows.num_rows())?.into_iter().enumerate() {
+                let Some(first) = ids.key(row).next() else { continue };
+                maker.observe(first);
+                let equal = lacking.get_mut(&values).filter(|_| !unlike.contains(&row)).and_then(Vec::pop);
+                if let Some(key) = equal.and_then(|equal| keys.get_mut(equal)) {
+                    *key = Some(ids.key(row).map(str::to_owned).collect());
+                }
+            }
+            Ok(())
+        })?;
+        Ok(keys)
+    }
+
+    /// The columns by which a database can leave out the rows that cannot be equal, and their values.
+    fn narrowing(&self, is_database: bool) -> Result<(Vec<String>, Vec<Vec<String>>)> {
+        let is_plain = |(own, values): &(&Described, &ArrayRef)| {
+            let is_same =
+                Type::of(values.data_type()).is_some_and(|theirs| theirs == own.logical && theirs.can_be_key());
+            let has_nul = values.as_string_opt::<i64>().is_some_and(|texts| texts.value_data().contains(&0));
+            is_database
+                && is_same
+                && own.nature.is_none()
+                && own.compares_alike
+                && !own.is_open
+                && values.logical_null_count() == 0
+                && !has_nul
+        };
+        let (names, values): (Vec<_>, Vec<_>) = self
+            .columns
+            .iter()
+            .zip(self.rows.columns())
+            .filter(is_plain)
+            .map(|(own, values)| (own.name.clone(), values))
+            .unzip();
+        let values = values.into_iter().map(key_texts).collect::<Result<Vec<_>>>()?;
+        let rows = (0..self.rows.num_rows())
+            .filter(|_| !names.is_empty())
+            .map(|row| values.iter().map(|own| own.value(row).to_owned()).collect());
+        let rows = Vec::from_iter(rows.collect::<BTreeSet<_>>());
+        Ok((names, rows))
+    }
+
+    /// The keys of an earlier try that the table has. No other row can have got one, since they count as used.
+    fn surviving(&self, data: &mut Data, earlier: &[Vec<String>]) -> Result<Keys> {
+        let mut ids = RowIds::default();
+        earlier.iter().for_each(|key| ids.push(self.name, key.iter().map(String::as_str)));
+        if ids.len() != self.rows.num_rows() || earlier.iter().any(|key| key.len() != self.key.len()) {
+            return Ok(vec![None; self.rows.num_rows()]);
+        }
+        let found = data.find(self.name, self.wanted().split_at(self.key.len()).0, self.key.len(), &ids)?;
+        Ok(earlier.iter().zip(found.is_there).map(|(key, is_there)| is_there.then(|| key.clone())).collect())
+    }
+
+    /// Reads every row as an audit will, and returns the ids as the table has them.
+    fn read_back(&self, data: &mut Data, keys: &RowIds, new: &[u32]) -> Result<RowIds> {
+        let found = data.find(self.name, &self.wanted(), self.key.len(), keys)?;
+        self.must_be_unique(&found)?;
+        if let Some(row) = found.is_there.iter().position(|is_there| !is_there) {
+            return Err(changed(row, &self.key.join(", ")));
+        }
+        for ((name, own), theirs) in names_of(&self.rows).zip(&self.columns).zip(self.rows.columns()) {
+            let (raw, to) = (column(&found.rows, name)?, Type::of(theirs.data_type()).unwrap_or(Type::Null));
+            if readings(raw, &data.origin(own), &to).is_ok_and(|all| all.contains(theirs)) {
+                continue;
+            }
+            let (stored, misfits) = fitting(&Nature::respell(own.nature.as_ref(), raw), &to)?;
+            let row = (0..theirs.len())
+                .find(|row| misfits.contains(row) || *stored.slice(*row, 1) != *theirs.slice(*row, 1))
+                .unwrap_or(0);
+            if new.contains(&(row as u32)) {
+                return Err(changed(row, name));
+            }
+            let key = printable(&keys.key(row).collect::<Vec<_>>().join(", "), 100);
+            return Err(Kind::CheckFailed
+                .because(format!(
+                    "another row has the key of `_row` {}, `{}` = `{key}`, with another value in `{name}`",
+                    row + 1,
+                    self.key.join(", ")
+                ))
+                .help(self.way_out()));
+        }
+        let mut ids = RowIds::default();
+        (0..found.ids.len()).for_each(|row| ids.push(self.name, found.ids.key(row)));
+        Ok(ids)
+    }
+
+    /// The key, and then the result's other columns.
+    fn wanted(&self) -> Vec<Wanted> {
+        let typed = |name: &str| {
+            Wanted::typed(
+                name,
+                &self.rows.column_by_name(name).and_then(|own| Type::of(own.data_type())).unwrap_or(Type::Text),
+            )
+        };
+        let others = names_of(&self.rows).filter(|name| !self.key.iter().any(|part| part == name));
+        self.key.iter().map(String::as_str).chain(others).map(typed).collect()
+    }
+
+    fn must_be_unique(&self, found: &Found) -> Result<()> {
+        let repeated = || {
+            Error::invalid(format!("the key `{}` is NULL or repeated in the table", self.key.join(", ")))
+                .help("name a unique key with `--key`")
+        };
+        found.repeated.is_none().then_some(()).ok_or_else(repeated)
+    }
+
+    fn way_out(&self) -> String {
+        format!(
+            "nothing was stored; with `--key {}={ADDED_KEY}` each row gets a key of its own, so that both versions are kept",
+            self.name
+        )
+    }
 }
 
-fn changed(number: u64, by_key: bool) -> Error {
-    let or = if by_key { ", or another row has its key" } else { "" };
+/// The rows in which a cell such as `007` would pass for the number 7.
+fn padded_numbers(raw: &ArrayRef, to: &Type) -> Vec<usize> {
+    let cells = raw.as_string_opt::<i64>().filter(|_| to.physical().is_numeric()).into_iter().flatten().enumerate();
+    cells
+        .filter(|(_, cell)| cell.is_some_and(|cell| matches!(cell.as_bytes(), [b'0', b'0'..=b'9', ..])))
+        .map(|(row, _)| row)
+        .collect()
+}
+
+fn changed(row: usize, column: &str) -> Error {
     Kind::CheckFailed
-        .because(format!("`_row` {number} does not read back as it was received: the store changed a value{or}"))
-        .help("nothing was stored; use column types that hold the values exactly, and a key that is unique")
+        .because(format!(
+            "`_row` {} does not read back as it was received: the store changed a value in `{column}`",
+            row + 1
+        ))
+        .help("nothing was stored; give the column a type that holds the values exactly")
 }

@@ -6,8 +6,9 @@ use por_guest_exec::{Piece, Scan};
 use por_pipeline::Plan;
 use por_protocol::Result;
 use por_protocol::contract::Terms;
-use por_protocol::data::{Database, Type};
+use por_protocol::data::{CONTENT_KEY, Type};
 
+use super::outline::{Outline, Outlined};
 use crate::data::{Data, Dialect};
 
 pub(crate) struct Cut {
@@ -24,7 +25,7 @@ struct Table {
     key: Vec<String>,
     /// The database itself vouches for the key.
     is_keyed: bool,
-    /// In the data's order, which `*` shows.
+    /// Those that are needed, in the data's order.
     columns: Vec<Column>,
 }
 
@@ -33,38 +34,43 @@ struct Column {
     name: String,
     own: String,
     is_text: bool,
-    /// Its text depends on the settings of whoever runs the SQL.
+    /// The database would not compare it as the engine does.
     varies: bool,
 }
 
 impl Cut {
-    pub fn new(plan: &Plan<'_>, terms: &Terms, outline: &Database, data: &mut Data, dialect: Dialect) -> Result<Self> {
+    pub fn new(plan: &Plan<'_>, terms: &Terms, outline: &Outline, data: &mut Data, dialect: Dialect) -> Result<Self> {
         let mut tables = BTreeMap::new();
-        for schema in outline.schemas() {
-            let own = data.own_columns(&schema.name, schema.columns.iter().map(|column| column.name.as_str()))?;
-            let column = |(column, own): (&por_protocol::data::Column, String)| {
-                let is_text = column.logical == Type::Text;
-                let varies = is_text && data.spelling_varies(&schema.name, &own)?;
-                Ok(Column { name: column.name.clone(), own: dialect.quoted(&own)?, is_text, varies })
+        for relation in outline.catalog.relations() {
+            let column = |own: &Outlined| {
+                let varies = !own.own.compares_alike || own.own.logical != own.logical;
+                Ok(Column {
+                    name: own.name.clone(),
+                    own: dialect.quoted(&own.own.name)?,
+                    is_text: own.own.logical == Type::Text,
+                    varies,
+                })
             };
-            let columns = schema.columns.iter().zip(own).map(column).collect::<Result<_>>()?;
-            let own_key = data.own_columns(&schema.name, schema.key.iter().map(String::as_str))?;
+            let columns = outline.needed(relation, Some(&plan.needs)).map(column).collect::<Result<_>>()?;
+            let (name, key) = (
+                relation.name(),
+                relation.key().iter().filter(|part| *part != CONTENT_KEY).cloned().collect::<Vec<_>>(),
+            );
+            let is_own_key =
+                |part: &String| key.iter().filter_map(|own| outline.column(name, own)).any(|own| own.own.name == *part);
             let is_keyed =
-                data.declared_key(&schema.name)?.is_some_and(|key| key.iter().all(|part| own_key.contains(part)));
-            let name = dialect.quoted(&data.own_name(&schema.name)?)?;
-            tables.insert(schema.name, Table { name, key: schema.key, is_keyed, columns });
+                key.is_empty() || data.declared_key(name)?.is_some_and(|declared| declared.iter().all(is_own_key));
+            tables.insert(name.to_owned(), Table { name: data.quoted(name, dialect)?, key, is_keyed, columns });
         }
         let paths = terms.link_paths(plan.needs.keys().map(String::as_str));
         let linked = paths.into_iter().flatten().map(|reference| reference.to.to_owned()).collect();
-        Ok(Self { dialect, tables, queries: plan.scans(outline)?, linked })
+        Ok(Self { dialect, tables, queries: plan.scans(&outline.catalog)?, linked })
     }
 
     /// One SELECT for each relation, of its key and the columns that are needed.
     pub fn selects(&self, needs: &BTreeMap<String, BTreeSet<String>>) -> BTreeMap<String, String> {
         let select = |(relation, table): (&String, &Table)| {
-            let needed = needs.get(relation)?;
-            let columns =
-                table.columns.iter().filter(|own| table.key.contains(&own.name) || needed.contains(&own.name));
+            let columns = needs.get(relation).map(|_| table.columns.iter())?;
             // As `por` reads it, which for `char(n)` is without its padding.
             let selected = |Column { own, is_text, .. }: &Column| match self.dialect {
                 Dialect::Postgres if *is_text => format!("CAST({own} AS text) AS {own}"),
@@ -78,12 +84,17 @@ impl Cut {
 
     /// Also keeps each row that has the key of a kept one, so that a key which is not unique is found out now.
     pub fn rows_to_check(&self, relation: &str) -> Option<String> {
-        self.select(relation, "*", !self.tables.get(relation)?.is_keyed)
+        let table = self.tables.get(relation)?;
+        self.select(
+            relation,
+            &table.columns.iter().map(|own| own.own.as_str()).collect::<Vec<_>>().join(", "),
+            !table.is_keyed,
+        )
     }
 
     fn select(&self, relation: &str, columns: &str, by_key: bool) -> Option<String> {
         let table = self.tables.get(relation)?;
-        let all = format!("SELECT {columns} FROM {}", table.name);
+        let all = format!("SELECT {} FROM {}", if columns.is_empty() { "1 AS present" } else { columns }, table.name);
         let places = self.queries.iter().flat_map(|scans| (0..scans.len()).map(move |at| (scans, at)));
         let places = places.filter(|(scans, at)| scans.get(*at).is_some_and(|scan| scan.relation == relation));
         let conditions = places.map(|(scans, at)| self.condition(scans, &nearest_ways(scans, at), at));
@@ -92,6 +103,7 @@ impl Cut {
         Some(match conditions.unwrap_or_default().into_iter().collect::<Vec<_>>().as_slice() {
             [] => all,
             [only] if !by_key => format!("{all}\nWHERE {only}"),
+            several if key.is_empty() => format!("{all}\nWHERE ({})", several.join(") OR (")),
             // With OR between them, PostgreSQL would run each subquery once for every row.
             several => {
                 let keys =
@@ -140,7 +152,7 @@ impl Cut {
             _ if !is_text => name.clone(),
             Dialect::Postgres => format!("CAST({name} AS text) COLLATE \"C\""),
             Dialect::Spark => format!("CAST({name} AS STRING)"),
-            Dialect::Duckdb => format!("CAST({name} AS VARCHAR)"),
+            Dialect::Duckdb => format!("CAST({name} AS VARCHAR) COLLATE \"binary\""),
         })
     }
 }

@@ -1,7 +1,11 @@
 //! Deriving a witness from a party's own data, with no broker.
 
+mod comparisons;
 mod cut;
 mod outline;
+mod released_types;
 mod workbench;
 
+pub(crate) use outline::ALTERNATIVES;
+pub(crate) use released_types::keep_if_harmless;
 pub use workbench::{Job, Workbench};

@@ -1,58 +1,211 @@
 //! A party's data as a contract sees it: the relations that it names, with their columns and types, and no rows.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use arrow_array::cast::AsArray;
-use arrow_array::{ArrayRef, new_empty_array};
-use por_protocol::contract::{Check, Terms};
-use por_protocol::data::{Database, Relation, Type, conform};
-use por_protocol::{Error, Result};
+use arrow_array::new_empty_array;
+use por_protocol::contract::{Check, RelationTerms, Terms};
+use por_protocol::data::{CONTENT_KEY, Database, Relation, Type, conform, table};
+use por_protocol::{Error, Kind, Result, quoted_list};
 
-use crate::data::{Data, Wanted, names_of, same_name};
+use crate::data::{Data, Described, Nature, Rows, Scan, Wanted, same_name};
 
-/// The contract's relations that `data` has, with no rows, and with columns spelled as the contract spells them.
-pub(crate) fn outline(terms: &Terms, data: &mut Data) -> Result<Database> {
-    let mut relations = Vec::new();
-    for (name, declared) in &terms.witness {
-        let Some(rows) = data.outline(name)? else { continue };
-        let in_checks = terms
-            .check
-            .iter()
-            .flat_map(Check::columns)
-            .filter(|(relation, _)| relation == name)
-            .map(|(_, column)| column);
-        let referring =
-            terms.references().filter(|reference| reference.from == name).flat_map(|reference| reference.columns);
-        let named: Vec<&str> = declared
-            .key
-            .iter()
-            .chain(&declared.require)
-            .map(String::as_str)
-            .chain(in_checks)
-            .chain(referring)
-            .collect();
-        let spelled = |column: &str| {
-            named
-                .iter()
-                .find(|name| same_name(name, names_of(&rows)) == Some(column))
-                .map_or(column.to_owned(), |name| (*name).to_owned())
+/// For each relation that the witness must hold, its columns beside the key.
+pub type Needs = BTreeMap<String, BTreeSet<String>>;
+
+/// The types to give columns whose cells do not say which they have, in the order in which they are tried.
+pub const ALTERNATIVES: [&[Type]; 4] = [&[], &[Type::Null], &[Type::Bool], &[Type::Null, Type::Bool]];
+
+pub struct Outline {
+    pub relations: BTreeMap<String, Vec<Outlined>>,
+    /// The same, for the engine.
+    pub catalog: Database,
+}
+
+pub struct Outlined {
+    /// As the contract spells it.
+    pub name: String,
+    pub logical: Type,
+    /// Whether the contract chose that type, and not the data.
+    pub is_declared: bool,
+    pub own: Described,
+}
+
+impl Outline {
+    /// Of the contract's relations that `data` has. A database's types are only certain for what is `needed`.
+    pub fn of(
+        terms: &Terms,
+        data: &mut Data,
+        needed: &dyn Fn(&str, &str) -> bool,
+        alternatives: &[Type],
+    ) -> Result<Self> {
+        let (mut relations, mut catalog) = (BTreeMap::new(), Vec::new());
+        for (name, declared) in &terms.witness {
+            if !data.has(name) {
+                continue;
+            }
+            must_be_meant(terms, data, name, declared)?;
+            let columns = columns(terms, data, (name, declared), &|column| needed(name, column), alternatives)?;
+            let empty = columns.iter().map(|own| (own.name.clone(), new_empty_array(&own.logical.physical())));
+            catalog.push(Relation::new(name, &declared.key, table(empty.collect(), 0)?)?);
+            relations.insert(name.clone(), columns);
+        }
+        if relations.is_empty() && !terms.witness.is_empty() {
+            return Err(Error::invalid(format!(
+                "{data} has none of the relations {}",
+                quoted_list(terms.witness.keys())
+            ))
+            .help(format!("name each file or table after its relation; {}", data.contents())));
+        }
+        Ok(Self { relations, catalog: Database::new(catalog)? })
+    }
+
+    pub fn column(&self, relation: &str, name: &str) -> Option<&Outlined> {
+        self.relations.get(relation)?.iter().find(|own| own.name == name)
+    }
+
+    /// A relation's key and needed columns, in the data's order. Without `needs`, all.
+    pub fn needed<'a>(
+        &'a self,
+        relation: &'a Relation,
+        needs: Option<&'a Needs>,
+    ) -> impl Iterator<Item = &'a Outlined> {
+        let is_needed = move |own: &&Outlined| {
+            relation.key().contains(&own.name)
+                || needs.is_none_or(|all| all.get(relation.name()).is_some_and(|all| all.contains(&own.name)))
         };
-        let mut columns: Vec<_> = names_of(&rows).map(spelled).zip(rows.columns().iter().cloned()).collect();
-        for (column, values) in &mut columns {
-            if data.dialect().is_none() && has_spelling_to_check(terms, data, (name, column), values)? {
-                *values = new_empty_array(&Type::Text.physical());
+        self.relations.get(relation.name()).into_iter().flatten().filter(is_needed)
+    }
+
+    /// `select` is a database's own SQL for the rows.
+    pub fn read(
+        &self,
+        data: &mut Data,
+        relation: &Relation,
+        needs: Option<&Needs>,
+        select: Option<&str>,
+    ) -> Result<Relation> {
+        let (name, columns): (_, Vec<_>) = (relation.name(), self.needed(relation, needs).collect());
+        let wanted =
+            |own: &&Outlined| Wanted { name: own.name.clone(), declared: own.is_declared.then(|| own.logical.clone()) };
+        let wanted: Vec<_> = columns.iter().map(wanted).collect();
+        let rows = data.collect(
+            name,
+            &Scan { columns: &wanted, rows: select.map_or(Rows::Whole, Rows::Selected), is_strict: true },
+        )?;
+        let (count, (_, values, _)) = (rows.num_rows(), rows.into_parts());
+        let typed = columns.iter().zip(values).map(|(own, values)| {
+            let misfit = |misfit: por_protocol::data::Misfit| {
+                misfit.in_column(&own.name, &own.logical).within(format!("relation `{name}`"))
+            };
+            Ok((
+                own.name.clone(),
+                if *values.data_type() == own.logical.physical() {
+                    values
+                } else {
+                    conform(&values, &own.logical).map_err(misfit)?
+                },
+            ))
+        });
+        Relation::new(name, relation.key(), table(typed.collect::<Result<_>>()?, count)?)
+    }
+
+    pub fn warn_of_surprises(&self, terms: &Terms) {
+        for (name, columns) in &self.relations {
+            for column in columns.iter().filter(|own| own.logical == Type::Text && !wants_iso(terms, name, &own.name)) {
+                eprintln!(
+                    "note: `{name}.{}` is text, whose spelling is checked; a query compares it as a date with `to_date`",
+                    column.name
+                );
+            }
+            // A misspelt name protects nothing. It is no error, since a witness holds only some of the columns.
+            let Some(declared) = terms.witness.get(name) else { continue };
+            let named = declared
+                .labels
+                .keys()
+                .map(|own| ("labels", own))
+                .chain(declared.types.keys().map(|own| ("gives a type to", own)));
+            for (verb, column) in
+                named.filter(|(_, column)| same_name(column, columns.iter().map(|own| own.name.as_str())).is_none())
+            {
+                eprintln!("warning: the contract {verb} `{name}.{column}`, which the data does not have");
             }
         }
-        relations.push(Relation::new(name, &declared.key, por_protocol::data::table(columns, 0)?)?);
     }
-    if relations.is_empty() && !terms.witness.is_empty() {
-        let wanted = por_protocol::quoted_list(terms.witness.keys());
-        return Err(Error::invalid(format!("{data} has none of the relations {wanted}"))
-            .help("name each file or table after its relation"));
+}
+
+fn columns(
+    terms: &Terms,
+    data: &mut Data,
+    (name, declared): (&str, &RelationTerms),
+    needed: &dyn Fn(&str) -> bool,
+    alternatives: &[Type],
+) -> Result<Vec<Outlined>> {
+    let in_checks =
+        terms.check.iter().flat_map(Check::columns).filter(|(relation, _)| *relation == name).map(|(_, column)| column);
+    let referring =
+        terms.references().filter(|reference| reference.from == name).flat_map(|reference| reference.columns);
+    let own = declared.key.iter().chain(&declared.require).chain(declared.types.keys()).map(String::as_str);
+    let (named, header): (Vec<&str>, _) = (own.chain(in_checks).chain(referring).collect(), data.header(name)?);
+    let spelled = |column: &str| {
+        let fits = |name: &&&str| same_name(name, header.iter().map(|own| own.name.as_str())) == Some(column);
+        named.iter().find(fits).map_or(column, |name| name).to_owned()
+    };
+    let is_key = |column: &String| declared.key.contains(column) && column != CONTENT_KEY;
+    let is_open = |own: &str| {
+        Some(spelled(own)).is_some_and(|own| (is_key(&own) || needed(&own)) && !declared.types.contains_key(&own))
+    };
+    let mut all = Vec::new();
+    for own in data.describe(name, &is_open)? {
+        let column = spelled(&own.name);
+        let chosen = match (&own.nature, &own.logical) {
+            _ if declared.types.contains_key(&column) => declared.types.get(&column).cloned(),
+            // As pandas writes ids.
+            (_, Type::Float | Type::Float32) if is_key(&column) => Some(Type::Int),
+            (Some(Nature::Either(other)), _) if alternatives.contains(other) && !is_key(&column) => Some(other.clone()),
+            // A column of text that a check may be about is read as it is written.
+            (_, Type::Text) => formats(terms, name, &column).next().map(|_| Type::Text),
+            (_, logical) => {
+                (own.is_open && has_spelling_to_check(terms, data, (name, &column), logical)?).then_some(Type::Text)
+            }
+        };
+        all.push(Outlined {
+            name: column,
+            is_declared: chosen.is_some(),
+            logical: chosen.unwrap_or_else(|| own.logical.clone()),
+            own,
+        });
     }
-    Database::new(relations)
+    Ok(all)
+}
+
+/// Refuses data that would be read as something other than what the contract says.
+fn must_be_meant(terms: &Terms, data: &mut Data, name: &str, declared: &RelationTerms) -> Result<()> {
+    if data.declare(name, declared) {
+        return Err(Kind::Usage
+            .because(format!("the settings after the path say otherwise than the contract does of `{name}`"))
+            .help("leave them out: the contract says how the files are spelled"));
+    }
+    // The engine takes `public.t` for `t`.
+    let qualified = format!("public.{}", name.to_lowercase());
+    let is_qualified = terms
+        .queries
+        .values()
+        .any(|sql| sql.to_lowercase().replace(|own: char| own == '"' || own.is_whitespace(), "").contains(&qualified));
+    match data
+        .schema_of(name)
+        .filter(|schema| is_qualified && schema != "public" && !terms.witness.contains_key(&qualified))
+    {
+        Some(schema) => Err(Error::invalid(format!(
+            "a query reads `{qualified}`, and the search path makes `{name}` that of `{schema}`"
+        ))
+        .help(format!("call the relation `{qualified}` in the contract too"))),
+        None => Ok(()),
+    }
 }
 
 /// The `date` of each `format` check on a column.
-pub(crate) fn formats<'a>(terms: &'a Terms, name: &'a str, own: &'a str) -> impl Iterator<Item = Option<&'a str>> {
+fn formats<'a>(terms: &'a Terms, name: &'a str, own: &'a str) -> impl Iterator<Item = Option<&'a str>> {
     terms.check.iter().filter_map(move |check| match check {
         Check::Format { relation, column, date, .. } if relation == name && column == own => Some(date.as_deref()),
         _ => None,
@@ -64,37 +217,14 @@ fn wants_iso(terms: &Terms, name: &str, own: &str) -> bool {
 }
 
 /// A CSV file's dates stay text under a `format` check, unless both the file and the check spell them as ISO does.
-fn has_spelling_to_check(
-    terms: &Terms,
-    data: &mut Data,
-    (name, own): (&str, &str),
-    outline: &ArrayRef,
-) -> Result<bool> {
-    let logical = Type::of(outline.data_type()).filter(|logical| matches!(logical, Type::Date | Type::Timestamp(_)));
+fn has_spelling_to_check(terms: &Terms, data: &mut Data, (name, own): (&str, &str), logical: &Type) -> Result<bool> {
+    let logical = Some(logical).filter(|logical| matches!(logical, Type::Date | Type::Timestamp(_)));
     let Some(logical) = logical.filter(|_| formats(terms, name, own).next().is_some()) else { return Ok(false) };
     let written = data.read(name, &[Wanted { name: own.to_owned(), declared: Some(Type::Text) }])?;
     let is_iso = |cell: &str| cell.as_bytes().get(7) == Some(&b'-');
     Ok(written.column(0).as_string_opt::<i64>().is_some_and(|cells| {
         !(wants_iso(terms, name, own)
             && cells.iter().flatten().all(is_iso)
-            && conform(written.column(0), &logical).is_ok())
+            && conform(written.column(0), logical).is_ok())
     }))
-}
-
-pub(crate) fn warn_of_surprises(terms: &Terms, outline: &Database) {
-    for (name, relation) in outline.relations().iter().map(|relation| (relation.name(), relation)) {
-        for column in relation.schema().columns.iter().filter(|column| column.logical == Type::Text) {
-            if !wants_iso(terms, name, &column.name) {
-                eprintln!(
-                    "note: `{name}.{}` is text, whose spelling is checked; a query compares it as a date with `to_date`",
-                    column.name
-                );
-            }
-        }
-        // A misspelt label protects nothing. It is no error, since a witness holds only some of the columns.
-        let labelled = terms.witness.get(name).into_iter().flat_map(|declared| declared.labels.keys());
-        for column in labelled.filter(|column| same_name(column, names_of(relation.rows())).is_none()) {
-            eprintln!("warning: the contract labels `{name}.{column}`, which the data does not have");
-        }
-    }
 }

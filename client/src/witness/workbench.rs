@@ -1,6 +1,6 @@
 //! Runs the broker's pipeline on this machine, over a party's own data.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -8,12 +8,13 @@ use por_guest_exec::{BUILT_IN_CHECKS, Compiler, Embedded, Guest, QUERY_ENGINE, S
 use por_pipeline::{Pipeline, Plan, Witness, typed_parameters};
 use por_policies::{Judge, Rules, Subject};
 use por_protocol::contract::Terms;
-use por_protocol::data::{Column, Database, Relation, Type};
-use por_protocol::{Digest, Period, Result};
+use por_protocol::data::{Database, Relation};
+use por_protocol::{Digest, Error, Kind, Period, Result};
 
+use super::comparisons::guard;
 use super::cut::Cut;
-use super::outline::{formats, outline, warn_of_surprises};
-use crate::data::{Data, Dialect, Wanted};
+use super::outline::{ALTERNATIVES, Needs, Outline};
+use crate::data::{Data, Dialect};
 
 const COMPILE_LIMIT: Period = Period::minutes(5);
 
@@ -79,13 +80,11 @@ impl Workbench {
         data: &mut Data,
         then: impl FnOnce(&Plan<'_>, Witness) -> Result<T>,
     ) -> Result<T> {
-        let terms = job.judge.subject.terms.clone();
-        let built_in_checks = || self.embedded(&BUILT_IN_CHECKS);
-        let outline = outline(&terms, data)?;
-        warn_of_surprises(&terms, &outline);
-        let plan = self.pipeline(job, self.embedded(&QUERY_ENGINE)?, &built_in_checks).plan(&outline)?;
+        let (terms, built_in_checks) = (job.judge.subject.terms.clone(), || self.embedded(&BUILT_IN_CHECKS));
+        let (outline, plan) = self.plan(job, data, &built_in_checks)?;
+        outline.warn_of_surprises(&terms);
         let cut = data.dialect().map(|dialect| Cut::new(&plan, &terms, &outline, data, dialect)).transpose()?;
-        let needed = self.read_some(&terms, &outline, data, Some(&plan.needs), cut.as_ref())?;
+        let needed = self.read_some(&outline, data, Some(&plan.needs), cut.as_ref())?;
         let witness = plan.evaluate(needed)?.reduce()?;
         then(&plan, witness)
     }
@@ -93,8 +92,7 @@ impl Workbench {
     /// For each relation, a SELECT that cuts it down. Only the names and types of `data` are read.
     pub fn cutting_sql(&self, job: Job<'_>, data: &mut Data, dialect: Dialect) -> Result<BTreeMap<String, String>> {
         let (terms, built_in_checks) = (job.judge.subject.terms.clone(), || self.embedded(&BUILT_IN_CHECKS));
-        let outline = outline(&terms, data)?;
-        let plan = self.pipeline(job, self.embedded(&QUERY_ENGINE)?, &built_in_checks).plan(&outline)?;
+        let (outline, plan) = self.plan(job, data, &built_in_checks)?;
         Ok(Cut::new(&plan, &terms, &outline, data, dialect)?.selects(&plan.needs))
     }
 
@@ -123,40 +121,70 @@ impl Workbench {
         }
     }
 
-    /// The contract's relations that `data` has, whole.
-    pub(crate) fn read(&self, terms: &Terms, data: &mut Data) -> Result<Database> {
-        self.read_some(terms, &outline(terms, data)?, data, None, None)
+    /// The contract's relations that `data` has, whole. Their comparisons are guarded if there are `parameters`.
+    pub(crate) fn read(
+        &self,
+        terms: &Terms,
+        parameters: Option<&BTreeMap<String, String>>,
+        data: &mut Data,
+    ) -> Result<Database> {
+        let outline = Outline::of(terms, data, &|_, _| true, &[])?;
+        if let Some(parameters) = parameters {
+            guard(&self.embedded(&QUERY_ENGINE)?, terms, &outline, &typed_parameters(terms, parameters)?, None)?;
+        }
+        self.read_some(&outline, data, None, None)
+    }
+
+    /// Planning shows which columns are needed, and only then are a database's rows asked for their types.
+    fn plan<'a>(
+        &'a self,
+        job: Job<'a>,
+        data: &mut Data,
+        built_in_checks: &'a dyn Fn() -> Result<Guest>,
+    ) -> Result<(Outline, Plan<'a>)> {
+        let (terms, mut first) = (&job.judge.subject.terms, None);
+        let sketch = Outline::of(terms, data, &|_, _| false, &[])?;
+        let engine = self.embedded(&QUERY_ENGINE)?;
+        let plan = |outline: &Outline| {
+            self.pipeline(Job { judge: job.judge.clone(), ..job }, engine.clone(), built_in_checks)
+                .plan(&outline.catalog)
+        };
+        for alternatives in ALTERNATIVES {
+            let outline = Outline::of(terms, data, &|_, _| false, alternatives)?;
+            if first.is_some() && outline.catalog.schemas() == sketch.catalog.schemas() {
+                continue;
+            }
+            let planned = match plan(&outline) {
+                Err(refusal) if refusal.kind == Kind::QueryFailed => {
+                    first.get_or_insert(refusal);
+                    continue;
+                }
+                planned => planned?,
+            };
+            let is_needed =
+                |relation: &str, column: &str| planned.needs.get(relation).is_some_and(|own| own.contains(column));
+            let settled = Outline::of(terms, data, &is_needed, alternatives)?;
+            let planned =
+                if settled.catalog.schemas() == outline.catalog.schemas() { planned } else { plan(&settled)? };
+            guard(&engine, terms, &settled, &typed_parameters(terms, job.parameters)?, Some(&planned.needs))?;
+            return Ok((settled, planned));
+        }
+        Err(first.unwrap_or_else(|| Error::internal("nothing was planned")))
     }
 
     fn read_some(
         &self,
-        terms: &Terms,
-        outlines: &Database,
+        outline: &Outline,
         data: &mut Data,
-        needs: Option<&BTreeMap<String, BTreeSet<String>>>,
+        needs: Option<&Needs>,
         cut: Option<&Cut>,
     ) -> Result<Database> {
-        let mut relations = Vec::new();
-        for outline in outlines.relations() {
-            let (name, needed) = (outline.name(), needs.map(|needs| needs.get(outline.name())));
-            if needed == Some(None) {
-                continue;
-            }
-            (self.progress)(&format!("reading {name}"));
-            let is_needed = |column: &Column| {
-                outline.key().contains(&column.name)
-                    || needed.flatten().is_none_or(|needed| needed.contains(&column.name))
-            };
-            // A column of text that a check may be about is read as it is written.
-            let wanted = |Column { name: own, logical }| {
-                let declared = Some(logical)
-                    .filter(|logical| *logical == Type::Text && formats(terms, name, &own).next().is_some());
-                Wanted { name: own, declared }
-            };
-            let columns: Vec<_> = outline.schema().columns.into_iter().filter(is_needed).map(wanted).collect();
-            let rows = data.read_selected(name, &columns, cut.and_then(|cut| cut.rows_to_check(name)).as_deref())?;
-            relations.push(Relation::new(name, outline.key(), rows)?);
-        }
-        Database::new(relations)
+        let needed =
+            outline.catalog.relations().iter().filter(|own| needs.is_none_or(|needs| needs.contains_key(own.name())));
+        let read = |relation: &Relation| {
+            (self.progress)(&format!("reading {}", relation.name()));
+            outline.read(data, relation, needs, cut.and_then(|cut| cut.rows_to_check(relation.name())).as_deref())
+        };
+        Database::new(needed.map(read).collect::<Result<_>>()?)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::Vocabulary;
 use super::{json, words};
 use crate::api::documents::{BrokerStatement, Rotation};
 use crate::attestation::iam::AwsProof;
@@ -140,6 +141,9 @@ json! {
         pub ledger: LedgerId,
         /// What is legal in its terms, but will go wrong later.
         pub warnings: Vec<String>,
+        /// The one that it was proposed in. A contract of the first keeps that release's types and its lenient SQL.
+        #[serde(default = "Vocabulary::first")]
+        pub vocabulary: Vocabulary,
     }
 
     /// That terms may be signed, and what an exchange under them would be judged by.

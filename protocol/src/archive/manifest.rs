@@ -1,14 +1,20 @@
 //! Archives of relations: a ZIP of Parquet files, behind a manifest that declares them.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, LargeBinaryArray, RecordBatch};
+use arrow_schema::FieldRef;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::archive::{self, Members};
 use crate::contract::Terms;
-use crate::data::{Database, ParquetFile, Relation, RelationSchema, write_parquet};
+use crate::data::{
+    Annotation, Column, Database, ParquetFile, Relation, RelationSchema, Type, table, uuid_bytes, write_parquet,
+};
 use crate::limits::Budget;
 use crate::{Digest, Error, Nonce, PartyName, Result, did_you_mean, limits, printable};
 
@@ -99,26 +105,45 @@ impl Manifest {
 
 impl Declaration {
     fn read(&self, bytes: Bytes, budget: &Budget) -> Result<Relation> {
-        let RelationSchema { name, key, rows, columns } = &self.schema;
+        let RelationSchema { name, rows, columns, .. } = &self.schema;
         if bytes.len() as u64 != self.length || Digest::of(&bytes) != self.sha256 {
             return Err(disagrees(format!("`{name}.parquet` has another length or digest")));
         }
-        let table = ParquetFile::open(bytes)
-            .and_then(|file| file.read_within(|_| true, budget))
-            .map_err(|error| error.within(member_name(name)))?;
+        let table = read_member(bytes, &self.schema, budget).map_err(|error| error.within(member_name(name)))?;
         if table.num_rows() as u64 != *rows {
             return Err(disagrees(format!("`{name}` has {} rows, not {rows}", table.num_rows())));
         }
         if !table.schema_ref().fields().iter().map(|field| field.name()).eq(columns.iter().map(|column| &column.name)) {
             return Err(disagrees(format!("`{name}` has other columns")));
         }
-        // A column of NULLs takes no room until it is given a type.
-        let retyped = table.columns().iter().zip(columns).filter(|(own, to)| *own.data_type() != to.logical.physical());
-        budget.spend(retyped.map(|(own, to)| own.len().saturating_mul(to.logical.least_width())).sum())?;
-        let declared = self.schema.conform(&table)?;
-        drop(table);
-        Relation::new(name, key, declared)
+        retyped(&self.schema, table, budget)
     }
+}
+
+fn retyped(schema: &RelationSchema, rows: RecordBatch, budget: &Budget) -> Result<Relation> {
+    // A column of NULLs takes no room until it is given a type.
+    let changing =
+        rows.columns().iter().zip(&schema.columns).filter(|(own, to)| *own.data_type() != to.logical.physical());
+    budget.spend(changing.map(|(own, to)| own.len().saturating_mul(to.logical.least_width())).sum())?;
+    let declared = schema.conform(&rows)?;
+    drop(rows);
+    Relation::new(&schema.name, &schema.key, declared)
+}
+
+/// A manifest may declare a UUID as its 16 bytes.
+fn read_member(bytes: Bytes, schema: &RelationSchema, budget: &Budget) -> Result<RecordBatch> {
+    let file = ParquetFile::open(bytes)?;
+    let rows = file.read_within(|_| true, budget)?;
+    let column = |(field, values): (&FieldRef, &ArrayRef)| {
+        let is_bytes = schema.column(field.name()).is_some_and(|own| own.logical == Type::Bytes);
+        let uuids = values
+            .as_string_opt::<i64>()
+            .filter(|_| is_bytes && file.annotation(field.name()) == Some(Annotation::Uuid));
+        let bytes = uuids
+            .map(|uuids| Arc::new(uuids.iter().map(|own| uuid_bytes(own?)).collect::<LargeBinaryArray>()) as ArrayRef);
+        (field.name().clone(), bytes.unwrap_or_else(|| Arc::clone(values)))
+    };
+    table(rows.schema_ref().fields().iter().zip(rows.columns()).map(column).collect(), rows.num_rows())
 }
 
 /// Reads what a sender sent, and checks it against the digest in its request and the contract's keys.
@@ -147,12 +172,17 @@ pub fn read_witness(bytes: Bytes, terms: &Terms, signed: &Digest, budget: &Budge
     if manifest.is_none() {
         let read = |(member, bytes): (String, Bytes)| {
             let name = member.strip_suffix(".parquet").unwrap_or(&member);
-            let (key, file) = (&declared(name)?.key, ParquetFile::open(bytes));
-            Relation::new(
-                name,
-                key,
-                file.and_then(|file| file.read_within(|_| true, budget)).map_err(|error| error.within(&member))?,
-            )
+            let (own, file) = (declared(name)?, ParquetFile::open(bytes));
+            let rows =
+                file.and_then(|file| file.read_within(|_| true, budget)).map_err(|error| error.within(&member))?;
+            let typed = |field: &FieldRef| {
+                let logical = own.types.get(field.name()).cloned().or(Type::of(field.data_type()));
+                Column { name: field.name().clone(), logical: logical.unwrap_or(Type::Null) }
+            };
+            let columns = rows.schema_ref().fields().iter().map(typed).collect();
+            let schema =
+                RelationSchema { name: name.to_owned(), columns, key: own.key.clone(), rows: rows.num_rows() as u64 };
+            retyped(&schema, rows, budget)
         };
         return Database::new(members.into_iter().map(read).collect::<Result<_>>()?);
     }
@@ -163,6 +193,15 @@ pub fn read_witness(bytes: Bytes, terms: &Terms, signed: &Digest, budget: &Budge
             return Err(Error::invalid(format!(
                 "the manifest gives `{}` another key or other references than the contract",
                 schema.name
+            )));
+        }
+        let types = &declared(&schema.name)?.types;
+        if let Some(other) =
+            schema.columns.iter().find(|own| types.get(&own.name).is_some_and(|agreed| *agreed != own.logical))
+        {
+            return Err(Error::invalid(format!(
+                "the manifest gives `{}.{}` another type than the contract",
+                schema.name, other.name
             )));
         }
     }

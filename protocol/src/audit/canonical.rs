@@ -1,12 +1,12 @@
 //! The canonical encoding, version 1: the bytes that challenges and digests are taken over.
-//! It is frozen. docs/canonical-encoding.md defines it.
+//! It gains types, and changes none. docs/canonical-encoding.md defines it.
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
     Date32Type, Decimal128Type, Decimal256Type, DurationMicrosecondType, DurationMillisecondType,
-    DurationNanosecondType, Float32Type, Float64Type, Int64Type, IntervalDayTimeType, IntervalYearMonthType,
-    Time64MicrosecondType, Time64NanosecondType, TimestampMicrosecondType, TimestampMillisecondType,
-    TimestampNanosecondType,
+    DurationNanosecondType, Float32Type, Float64Type, Int64Type, IntervalDayTimeType, IntervalMonthDayNanoType,
+    IntervalYearMonthType, Time64MicrosecondType, Time64NanosecondType, TimestampMicrosecondType,
+    TimestampMillisecondType, TimestampNanosecondType,
 };
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType};
 use arrow_buffer::i256;
@@ -94,6 +94,13 @@ pub fn encoder(array: &ArrayRef) -> Result<Encoder<'_>> {
             put_signed(out, value.days.into());
             put_signed(out, value.milliseconds.into());
         }),
+        DataType::Interval(IntervalUnit::MonthDayNano) => {
+            primitives::<IntervalMonthDayNanoType>(array, |value, out| {
+                put_signed(out, value.months.into());
+                put_signed(out, value.days.into());
+                put_signed(out, value.nanoseconds.into());
+            })
+        }
         DataType::Decimal256(..) => primitives::<Decimal256Type>(array, |value, out| put_wide(out, value)),
         DataType::Float32 => primitives::<Float32Type>(array, |value, out| out.extend(value.to_be_bytes())),
         DataType::Float64 => primitives::<Float64Type>(array, |value, out| out.extend(value.to_be_bytes())),

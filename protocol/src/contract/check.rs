@@ -93,7 +93,7 @@ pub struct Plugin {
     pub settings: Settings,
 }
 
-/// Written `relation.column`.
+/// Written `relation.column`, or `"schema.relation".column`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ColumnName {
     /// What stands before the first `.`.
@@ -186,7 +186,8 @@ impl Plugin {
 
 impl fmt::Display for ColumnName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}.{}", self.relation, self.column)
+        let quote = if self.relation.contains('.') { "\"" } else { "" };
+        write!(f, "{quote}{}{quote}.{}", self.relation, self.column)
     }
 }
 
@@ -194,7 +195,7 @@ impl FromStr for ColumnName {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        match text.split_once('.') {
+        match text.strip_prefix('"').and_then(|rest| rest.split_once("\".")).or(text.split_once('.')) {
             Some((relation, column)) => Ok(Self { relation: relation.to_owned(), column: column.to_owned() }),
             None => {
                 Err(Error::invalid(format!("`{}` names no relation", printable(text, 70)))

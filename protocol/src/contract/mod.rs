@@ -15,7 +15,7 @@ use utoipa::ToSchema;
 
 pub use check::{Check, ColumnName, Plugin};
 pub use references::Reference;
-pub use terms::{AuditTerms, ByteSize, Limits, RelationTerms, ResultTerms, Terms};
+pub use terms::{AuditTerms, ByteSize, DateOrder, DecimalMark, Limits, RelationTerms, ResultTerms, Terms};
 pub use validate::check_file_name;
 
 use crate::crypto::jws::{Document, Jws};

@@ -66,7 +66,7 @@ pub struct Terms {
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RelationTerms {
-    /// The columns that identify a row: unique together, and never NULL.
+    /// The columns that tell its rows apart, or `*` alone if none do.
     pub key: Vec<String>,
     /// Columns to keep, even if Δ does not read them.
     #[serde(default)]
@@ -77,6 +77,38 @@ pub struct RelationTerms {
     /// Facts for policies about each column, such as `personal`.
     #[serde(default)]
     pub labels: BTreeMap<String, Vec<String>>,
+    /// The types that columns have in every exchange, whatever that month's values look like.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub types: BTreeMap<String, Type>,
+    /// What stands for NULL in a text file, beside an empty cell.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub nulls: Vec<String>,
+    /// How a text file orders a date such as `03/04/2030`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dates: Option<DateOrder>,
+    /// Which mark stands before a fraction in a text file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub decimal: Option<DecimalMark>,
+}
+
+/// Which of day and month comes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum DateOrder {
+    /// The day.
+    Dmy,
+    /// The month.
+    Mdy,
+}
+
+/// What stands before a fraction. The other mark groups thousands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum DecimalMark {
+    /// As in `1,200.5`.
+    Point,
+    /// As in `1.200,5`.
+    Comma,
 }
 
 /// What a contract says of one query's result.

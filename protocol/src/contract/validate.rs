@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::references::MAX_STEPS;
 use super::{Check, Terms};
+use crate::data::CONTENT_KEY;
 use crate::limits::{self, GIB, at_most};
 use crate::{Error, Result, did_you_mean, printable};
 
@@ -48,7 +49,7 @@ impl Terms {
             return Err(Error::invalid("the contract has no query").help("add one under [queries]"));
         }
         at_most(self.queries.len(), limits::QUERIES, "queries in a contract")?;
-        check_file_names(self.queries.keys(), "query")?;
+        check_file_names(self.queries.keys(), "query", 1)?;
         self.queries.values().try_for_each(|sql| at_most(sql.len(), limits::SQL_BYTES, "bytes of SQL in a query"))?;
         for (name, result) in &self.result {
             self.known_result(name)?;
@@ -59,14 +60,32 @@ impl Terms {
 
     fn validate_witness(&self) -> Result<()> {
         at_most(self.witness.len(), limits::ARCHIVE_MEMBERS - 1, "relations in a contract")?;
-        check_file_names(self.witness.keys(), "relation")?;
+        check_file_names(self.witness.keys(), "relation", 2)?;
         for (name, relation) in &self.witness {
+            if relation.key.len() > 1 && relation.key.iter().any(|part| part == CONTENT_KEY) {
+                return Err(
+                    Error::invalid(format!("the key of `{name}` has `*` beside a column")).help("give `*` alone")
+                );
+            }
+            if let Some(part) =
+                relation.key.iter().find(|part| relation.types.get(*part).is_some_and(|own| !own.can_be_key()))
+            {
+                return Err(Error::invalid(format!(
+                    "the key of `{name}` cannot have the type that is declared for `{part}`"
+                ))
+                .help("a key is made of whole numbers, decimals, text, bytes, dates or times"));
+            }
             check_columns(&relation.key, &format!("the key of `{name}`"))?;
         }
         for reference in self.references() {
             let key = self
                 .known_relation(reference.to)
                 .map_err(|error| error.within(format!("a reference of `{}`", reference.from)))?;
+            if key == [CONTENT_KEY] {
+                return Err(
+                    Error::invalid(format!("nothing can reference `{}`", reference.to)).help("it has no key but `*`")
+                );
+            }
             if key.len() != reference.columns.len() {
                 let (from, to) = (reference.from, reference.to);
                 return Err(Error::invalid(format!(
@@ -124,10 +143,11 @@ pub fn check_file_name(name: &str, what: &str) -> Result<()> {
         .help("use up to 100 letters, digits, spaces, `_`, `-` and `$`"))
 }
 
-fn check_file_names<'a>(names: impl Iterator<Item = &'a String>, what: &str) -> Result<()> {
+/// A name may have so many `parts`, with dots between: a relation's schema is one.
+fn check_file_names<'a>(names: impl Iterator<Item = &'a String>, what: &str, parts: usize) -> Result<()> {
     let mut seen = BTreeSet::new();
     for name in names {
-        check_file_name(name, what)?;
+        name.splitn(parts, '.').try_for_each(|part| check_file_name(part, what))?;
         if !seen.insert(name.to_lowercase()) {
             return Err(Error::invalid(format!("the {what} `{name}` differs from another only in letter case"))
                 .help("rename one"));

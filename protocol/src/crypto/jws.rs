@@ -62,6 +62,12 @@ impl Jws {
             .map_err(|error| Error::invalid(format!("the `{}` is not valid: {error}", D::TYP)))
     }
 
+    /// Stands for this document before a reader that is too old for it, which then fails with `reason` in its error.
+    pub fn withheld(&self, reason: &str) -> Self {
+        let (header, payload) = (self.0.split('.').next().unwrap_or_default(), serde_json::json!({ reason: null }));
+        Self(format!("{header}.{}.", URL_SAFE_NO_PAD.encode(payload.to_string())))
+    }
+
     /// The very bytes that were signed.
     pub fn payload(&self) -> Result<Vec<u8>> {
         match self.0.split('.').collect::<Vec<_>>()[..] {

@@ -39,7 +39,7 @@ pub struct EntryHeader {
     pub objects: Vec<Digest>,
     /// The SHA-256 of the receipt that it commits.
     pub receipt: Option<Digest>,
-    /// The name of a wrapped key that it brings into use, or destroys.
+    /// The name of a wrapped key that it brings into use.
     pub adds_key: Option<Digest>,
     /// The name of a wrapped key that it destroys.
     pub destroys_key: Option<Digest>,

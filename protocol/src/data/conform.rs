@@ -3,11 +3,14 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float32Type, Float64Type};
-use arrow_array::{Array, ArrayRef, ListArray, MapArray, RecordBatch, StructArray, new_null_array};
+use arrow_array::types::{
+    Float32Type, Float64Type, IntervalDayTime, IntervalDayTimeType, IntervalMonthDayNanoType, IntervalYearMonthType,
+};
+use arrow_array::{Array, ArrayRef, LargeStringArray, ListArray, MapArray, RecordBatch, StructArray, new_null_array};
 use arrow_cast::cast;
 use arrow_schema::{ArrowError, DataType};
 
+use super::infinity::Signs;
 use super::{Type, parse, table, texts};
 use crate::{Error, Result};
 
@@ -70,6 +73,12 @@ pub fn conform(array: &ArrayRef, to: &Type) -> Result<ArrayRef, Misfit> {
         (Type::Map(..), Type::Map(key, value)) => map(array.as_map(), key, value)?,
         (Type::Struct(_), Type::Struct(fields)) => structure(array.as_struct(), fields)?,
         _ if array.data_type() == &to.physical() => Arc::clone(array),
+        _ if family(&from) == Some(Family::Moments)
+            && family(to) == Some(Family::Moments)
+            && let Some(signs) = Signs::of(array) =>
+        {
+            signs.around(array, |finite| conform(&finite, to))?
+        }
         // A date in milliseconds may hide a time of day.
         _ if from == *to && array.data_type() != &DataType::Date64 => {
             without_new_nulls(array, cast(array, &to.physical())?)?
@@ -77,6 +86,15 @@ pub fn conform(array: &ArrayRef, to: &Type) -> Result<ArrayRef, Misfit> {
         (Type::Text, _) => parse::parse(cast(array, &DataType::LargeUtf8)?.as_string(), to)?,
         (Type::Bytes, Type::Text) => without_new_nulls(array, cast(&conform(array, &from)?, &to.physical())?)?,
         (_, Type::Text) => Arc::new(texts(&conform(array, &from)?).map_err(|_| WHOLE_COLUMN)?),
+        (Type::Float | Type::Float32, Type::Decimal { .. }) => {
+            as_printed(&conform(array, &from)?, to).or_else(|_| there_and_back(array, to))?
+        }
+        (Type::Decimal { .. }, Type::Float | Type::Float32) => {
+            nearest_floats(array, &from, to).or_else(|_| there_and_back(array, to))?
+        }
+        (Type::Months | Type::DayTime | Type::Interval, Type::Months | Type::DayTime | Type::Interval) => {
+            intervals(array, to)?
+        }
         _ if family(&from).is_some() && family(&from) == family(to) => there_and_back(array, to)?,
         _ => return Err(WHOLE_COLUMN),
     };
@@ -84,14 +102,51 @@ pub fn conform(array: &ArrayRef, to: &Type) -> Result<ArrayRef, Misfit> {
 }
 
 /// Types between which a conversion keeps its meaning.
-fn family(of: &Type) -> Option<u8> {
+#[derive(PartialEq, Eq)]
+enum Family {
+    Numbers,
+    Moments,
+    Times,
+    Durations,
+}
+
+fn family(of: &Type) -> Option<Family> {
     match of {
-        Type::Bool | Type::Int | Type::Float32 | Type::Float | Type::Decimal { .. } => Some(0),
-        Type::Date | Type::Timestamp(_) | Type::TimestampTz(_) => Some(1),
-        Type::Time(_) => Some(2),
-        Type::Duration(_) => Some(3),
+        Type::Bool | Type::Int | Type::Float32 | Type::Float | Type::Decimal { .. } => Some(Family::Numbers),
+        Type::Date | Type::Timestamp(_) | Type::TimestampTz(_) => Some(Family::Moments),
+        Type::Time(_) => Some(Family::Times),
+        Type::Duration(_) => Some(Family::Durations),
         _ => None,
     }
+}
+
+/// Floats as the fewest digits that read back as them, which is how tools print them. No decimal is -0.
+fn as_printed(floats: &ArrayRef, to: &Type) -> Result<ArrayRef, Misfit> {
+    let digits = |text: String| if text == "-0" { String::new() } else { text };
+    let printed: LargeStringArray = match floats.as_primitive_opt::<Float32Type>() {
+        Some(narrow) => narrow.iter().map(|own| Some(digits(own?.to_string()))).collect(),
+        None => floats.as_primitive::<Float64Type>().iter().map(|own| Some(digits(own?.to_string()))).collect(),
+    };
+    parse::parse(&printed, to)
+}
+
+fn nearest_floats(decimals: &ArrayRef, from: &Type, to: &Type) -> Result<ArrayRef, Misfit> {
+    let decimals = conform(decimals, from)?;
+    let floats = parse::parse(&texts(&decimals).map_err(|_| WHOLE_COLUMN)?, to)?;
+    unchanged(&decimals, &as_printed(&floats, from)?).map(|()| floats)
+}
+
+fn intervals(array: &ArrayRef, to: &Type) -> Result<ArrayRef, Misfit> {
+    let whole = cast(array, &Type::Interval.physical())?;
+    let own = whole.as_primitive::<IntervalMonthDayNanoType>();
+    let narrow: ArrayRef = match to {
+        Type::Months => Arc::new(own.unary::<_, IntervalYearMonthType>(|own| own.months)),
+        Type::DayTime => Arc::new(own.unary::<_, IntervalDayTimeType>(|own| {
+            IntervalDayTime::new(own.days, (own.nanoseconds / 1_000_000) as i32)
+        })),
+        _ => return Ok(whole),
+    };
+    unchanged(&whole, &cast(&narrow, whole.data_type())?).map(|()| narrow)
 }
 
 fn there_and_back(array: &ArrayRef, to: &Type) -> Result<ArrayRef, Misfit> {
@@ -101,9 +156,12 @@ fn there_and_back(array: &ArrayRef, to: &Type) -> Result<ArrayRef, Misfit> {
         _ => Arc::clone(array),
     };
     let converted = without_new_nulls(&original, cast(&original, &to.physical())?)?;
-    let back = one_nan(cast(&converted, original.data_type())?);
-    if *back == *original {
-        return Ok(converted);
+    unchanged(&original, &one_nan(cast(&converted, original.data_type())?)).map(|()| converted)
+}
+
+fn unchanged(original: &ArrayRef, back: &ArrayRef) -> Result<(), Misfit> {
+    if back == original {
+        return Ok(());
     }
     Err(Misfit { row: (0..back.len()).find(|&row| *back.slice(row, 1) != *original.slice(row, 1)) })
 }

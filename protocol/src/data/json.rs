@@ -11,7 +11,7 @@ use arrow_schema::DataType;
 use serde_json::Value;
 
 use super::conform::{Misfit, WHOLE_COLUMN};
-use super::{Type, conform};
+use super::{Type, conform, postgres_array};
 use crate::Result;
 
 const EXACT_DIGITS: usize = 15;
@@ -22,7 +22,11 @@ pub(super) fn texts(array: &ArrayRef) -> Result<LargeStringArray> {
 
 pub(super) fn parse(texts: &LargeStringArray, to: &Type) -> Result<ArrayRef, Misfit> {
     let value = |(row, text): (usize, Option<&str>)| {
-        serde_json::from_str(text.unwrap_or("null")).map_err(|_| Misfit { row: Some(row) })
+        let text = text.unwrap_or("null");
+        let array = matches!(to, Type::List(_)).then(|| postgres_array::items(text)).flatten();
+        array
+            .map_or_else(|| serde_json::from_str(text), |items| Ok(items.into()))
+            .map_err(|_| Misfit { row: Some(row) })
     };
     build(texts.iter().enumerate().map(value).collect::<Result<_, _>>()?, to).map_err(|_| WHOLE_COLUMN)
 }

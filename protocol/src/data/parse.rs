@@ -3,16 +3,25 @@
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, LargeBinaryArray, LargeStringArray};
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, IntervalMonthDayNanoArray, LargeBinaryArray, LargeStringArray};
 use arrow_cast::cast;
 use arrow_schema::TimeUnit;
 
 use super::conform::{Misfit, without_new_nulls};
-use super::{Type, conform, json};
+use super::infinity::Signs;
+use super::{Type, conform, interval, json};
 
 pub(super) fn parse(texts: &LargeStringArray, to: &Type) -> Result<ArrayRef, Misfit> {
     let digits = |unit: &TimeUnit| 3 * *unit as usize;
+    if let Some(signs) = to.physical().is_temporal().then(|| Signs::of_texts(texts.iter())).flatten() {
+        return signs.around(texts, |finite| parse(finite.as_string(), to));
+    }
     let tidy: LargeStringArray = match to {
+        Type::Interval => {
+            let intervals: IntervalMonthDayNanoArray = texts.iter().map(|text| interval::parse(text?)).collect();
+            return without_new_nulls(texts, Arc::new(intervals));
+        }
         Type::List(_) | Type::Map(..) | Type::Struct(_) => return json::parse(texts, to),
         Type::Bytes => {
             return without_new_nulls(

@@ -14,7 +14,7 @@ use arrow_select::filter::FilterBuilder;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Type, conform, key_texts};
+use super::{CONTENT_KEY, ContentKeys, Type, conform, key_texts};
 use crate::{Error, Result, cores, did_you_mean, limits, printable};
 
 /// The column that numbers a result's rows, from 1.
@@ -58,8 +58,15 @@ pub struct Column {
 }
 
 impl Relation {
-    /// Sorts normalised rows by their key, which must be unique and never NULL.
-    pub fn new(name: &str, key: &[String], rows: RecordBatch) -> Result<Self> {
+    /// Sorts normalised rows by their key, which must be unique and never NULL. If it is [`CONTENT_KEY`], rows that
+    /// lack that column gain it.
+    pub fn new(name: &str, key: &[String], mut rows: RecordBatch) -> Result<Self> {
+        if key == [CONTENT_KEY] && rows.column_by_name(CONTENT_KEY).is_none() {
+            let keys: ArrayRef = Arc::new(ContentKeys::default().next(&rows, |_| true)?);
+            let own =
+                rows.schema_ref().fields().iter().map(|field| field.name().clone()).zip(rows.columns().iter().cloned());
+            rows = table(own.chain([(CONTENT_KEY.to_owned(), keys)]).collect(), rows.num_rows())?;
+        }
         let mut relation = Self { name: name.to_owned(), key: key.to_vec(), rows };
         relation.sort().map_err(|error| error.within(format!("relation `{name}`")))?;
         Ok(relation)
@@ -155,7 +162,7 @@ impl Relation {
         if let Some((&row, _)) = neighbours.find(|(a, b)| compare(**a as usize, **b as usize).is_eq()) {
             let key = printable(&self.key_of(row as usize).unwrap_or_default().join(", "), 100);
             return Err(Error::invalid(format!("the key `{}` is repeated: `{key}`", self.key.join(", ")))
-                .help("declare a key that is unique, of several columns if need be"));
+                .help("declare a key that is unique, of several columns if need be, or `*` if there is none"));
         }
         drop(compare);
         // A column at a time, so that the table is never in memory twice.

@@ -8,13 +8,14 @@ use std::fmt::{self, Write};
 use arrow_array::builder::LargeStringBuilder;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    Date32Type, Decimal128Type, Decimal256Type, Int64Type, Time64MicrosecondType, Time64NanosecondType,
+    Date32Type, Decimal128Type, Decimal256Type, Int64Type, IntervalMonthDayNanoType, Time64MicrosecondType,
+    Time64NanosecondType,
 };
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, LargeStringArray};
 use arrow_cast::cast;
-use arrow_schema::{DataType, TimeUnit};
+use arrow_schema::{DataType, IntervalUnit, TimeUnit};
 
-use super::json;
+use super::{infinity, interval, json};
 use crate::{Error, Result};
 
 const SECONDS_PER_DAY: i64 = 86_400;
@@ -23,7 +24,7 @@ const YEARS: std::ops::RangeInclusive<i64> = -262_143..=262_142;
 
 /// Dates and times are as in ISO 8601, bytes are `\x` and hexadecimal, and nested values are JSON.
 pub fn texts(array: &ArrayRef) -> Result<LargeStringArray> {
-    let counts = || cast(array, &DataType::Int64);
+    let (counts, largest) = (|| cast(array, &DataType::Int64), infinity::largest(array.data_type()));
     match array.data_type() {
         DataType::Boolean => {
             Ok(array.as_boolean().iter().map(|flag| Some(if flag? { "true" } else { "false" })).collect())
@@ -34,11 +35,18 @@ pub fn texts(array: &ArrayRef) -> Result<LargeStringArray> {
         DataType::Int64 | DataType::Duration(_) => each::<Int64Type>(&counts()?, |out, own| write!(out, "{own}")),
         DataType::Decimal128(_, scale @ 0..) => each::<Decimal128Type>(array, |out, own| decimal(out, own, *scale)),
         DataType::Decimal256(_, scale @ 0..) => each::<Decimal256Type>(array, |out, own| decimal(out, own, *scale)),
-        DataType::Date32 => each::<Date32Type>(array, |out, days| date(out, days.into())),
+        DataType::Date32 => each::<Date32Type>(array, |out, days| match infinity::word(days.into(), largest) {
+            Some(word) => out.write_str(word),
+            None => date(out, days.into()),
+        }),
+        DataType::Interval(IntervalUnit::MonthDayNano) => each::<IntervalMonthDayNanoType>(array, interval::write),
         DataType::Time64(TimeUnit::Microsecond) => each::<Time64MicrosecondType>(array, |out, own| time(out, own, 6)),
         DataType::Time64(TimeUnit::Nanosecond) => each::<Time64NanosecondType>(array, |out, own| time(out, own, 9)),
         DataType::Timestamp(unit, zone) => {
-            each::<Int64Type>(&counts()?, |out, own| timestamp(out, own, 3 * *unit as u32, zone.is_some()))
+            each::<Int64Type>(&counts()?, |out, own| match infinity::word(own, largest) {
+                Some(word) => out.write_str(word),
+                None => timestamp(out, own, 3 * *unit as u32, zone.is_some()),
+            })
         }
         DataType::List(_) | DataType::Map(..) | DataType::Struct(_) => json::texts(array),
         _ => {

@@ -47,6 +47,8 @@ pub enum Type {
     Months,
     /// Days and milliseconds.
     DayTime,
+    /// Months, days and nanoseconds, none of which is turned into another.
+    Interval,
     /// Any number of items of one type, in order.
     List(Box<Type>),
     /// From keys of the first type to values of the second.
@@ -55,7 +57,7 @@ pub enum Type {
     Struct(Vec<(String, Type)>),
 }
 
-const SIMPLE: [(&str, Type); 10] = [
+const SIMPLE: [(&str, Type); 11] = [
     ("null", Type::Null),
     ("bool", Type::Bool),
     ("int", Type::Int),
@@ -66,6 +68,7 @@ const SIMPLE: [(&str, Type); 10] = [
     ("date", Type::Date),
     ("months", Type::Months),
     ("daytime", Type::DayTime),
+    ("interval", Type::Interval),
 ];
 const UNITS: [(&str, TimeUnit); 3] =
     [("ms", TimeUnit::Millisecond), ("us", TimeUnit::Microsecond), ("ns", TimeUnit::Nanosecond)];
@@ -100,6 +103,7 @@ impl Type {
             P::Duration(own) => Self::Duration(unit(own)),
             P::Interval(IntervalUnit::YearMonth) => Self::Months,
             P::Interval(IntervalUnit::DayTime) => Self::DayTime,
+            P::Interval(IntervalUnit::MonthDayNano) => Self::Interval,
             P::List(item)
             | P::LargeList(item)
             | P::ListView(item)
@@ -114,7 +118,7 @@ impl Type {
             ),
             P::Dictionary(_, values) => Self::nested_at(values, depth)?,
             P::RunEndEncoded(_, values) => inner(values)?,
-            P::Struct(_) | P::Union(..) | P::Interval(IntervalUnit::MonthDayNano) => return None,
+            P::Struct(_) | P::Union(..) => return None,
         })
     }
 
@@ -137,6 +141,7 @@ impl Type {
             Self::Duration(unit) => DataType::Duration(*unit),
             Self::Months => DataType::Interval(IntervalUnit::YearMonth),
             Self::DayTime => DataType::Interval(IntervalUnit::DayTime),
+            Self::Interval => DataType::Interval(IntervalUnit::MonthDayNano),
             Self::List(item) => DataType::List(item.field("item")),
             Self::Map(key, value) => DataType::Map(Self::map_entries(key, value).0, false),
             Self::Struct(fields) => DataType::Struct(Self::struct_fields(fields)),
@@ -145,7 +150,8 @@ impl Type {
 
     /// Floats have no one spelling, and nested values no order.
     pub fn can_be_key(&self) -> bool {
-        !self.is_nested() && !matches!(self, Self::Float32 | Self::Float | Self::Months | Self::DayTime)
+        !self.is_nested()
+            && !matches!(self, Self::Float32 | Self::Float | Self::Months | Self::DayTime | Self::Interval)
     }
 
     /// The bytes that even a NULL takes.
@@ -159,6 +165,20 @@ impl Type {
     /// Whether it is a list, a map or a struct.
     pub fn is_nested(&self) -> bool {
         matches!(self, Self::List(_) | Self::Map(..) | Self::Struct(_))
+    }
+
+    /// The same, with text wherever it has an interval.
+    pub(crate) fn without_intervals(&self) -> Self {
+        let inner = |own: &Self| Box::new(own.without_intervals());
+        match self {
+            Self::Interval => Self::Text,
+            Self::List(item) => Self::List(inner(item)),
+            Self::Map(key, value) => Self::Map(inner(key), inner(value)),
+            Self::Struct(fields) => {
+                Self::Struct(fields.iter().map(|(name, own)| (name.clone(), *inner(own))).collect())
+            }
+            other => other.clone(),
+        }
     }
 
     pub(super) fn field(&self, name: &str) -> FieldRef {
@@ -203,7 +223,7 @@ impl FromStr for Type {
         let mut rest = Spelling(text);
         rest.whole_type(0).filter(|_| rest.0.trim().is_empty()).ok_or_else(|| {
             Error::invalid(format!("`{}` is not a type", printable(text, 70))).help(
-                "use bool, int, float, decimal(p,s), text, bytes, date, time, timestamp, timestamptz or list<type>",
+                "use bool, int, float, decimal(p,s), text, bytes, date, time, timestamp, timestamptz, interval or list<type>",
             )
         })
     }

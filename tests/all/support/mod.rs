@@ -4,7 +4,7 @@ pub mod aws;
 
 mod in_process;
 mod process;
-mod s3_server;
+pub mod s3_server;
 mod tables;
 
 use std::path::{Path, PathBuf};

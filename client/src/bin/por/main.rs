@@ -25,8 +25,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Share query results under a contract, and prove later that both sides still keep the evidence.
 ///
-/// DATA is a folder of <relation>.parquet or .csv files, one such file, a ZIP of them, or a postgres:// URL.
-/// A relation may be a folder of Parquet parts. After a path, ?dates=dmy|mdy or ?decimal=point|comma says how CSV is spelled.
+/// DATA is a file of Parquet, CSV, JSON Lines, xlsx or SQLite, a folder or a ZIP of them, or a postgres://, s3:// or adbc: URL.
+/// A relation may be a folder of parts. After a path, ?dates=dmy|mdy, ?decimal=point|comma and ?null=WORD say how CSV is spelled.
 /// A party's key, pins and receipts live in $POR_HOME. An id may be shortened to its first digits.
 #[derive(Parser)]
 #[command(

@@ -1,25 +1,29 @@
 //! Proposes keys and foreign keys, from the data's names and values.
 
-use arrow_array::{Array, RecordBatch};
+use arrow_array::{Array, ArrayRef, RecordBatch};
 use por_protocol::Result;
-use por_protocol::data::{Relation, Type};
+use por_protocol::data::{CONTENT_KEY, Relation, Type, conform, table};
 use por_protocol::provenance::whereabouts::RowIds;
 
-use crate::data::{Data, Wanted, names_of};
+use crate::data::{Data, Described, Wanted, names_of};
 
 /// Of a relation's likeliest columns, this many are tried alone and in pairs.
 const CANDIDATES: usize = 6;
 const KEY_WORDS: [&str; 6] = ["id", "key", "number", "no", "code", "sk"];
 
-/// The declared key, or else the likeliest column or pair whose values are all different. Empty if there is none.
-pub fn key(data: &mut Data, relation: &str, outline: &RecordBatch) -> Result<Vec<String>> {
+/// The declared key, or else the likeliest column or pair whose values are all different. Failing that, `*`.
+pub fn key(data: &mut Data, relation: &str) -> Result<Vec<String>> {
     if let Some(declared) = data.declared_key(relation)? {
         return Ok(declared);
     }
-    let can_be_key = |(_, values): &(&str, &arrow_array::ArrayRef)| {
-        matches!(Type::of(values.data_type()), Some(Type::Int | Type::Text | Type::Bytes | Type::Date))
+    let can_be_key = |own: &&Described| match own.logical {
+        Type::Int | Type::Text | Type::Bytes | Type::Date => own.is_readable,
+        // As pandas writes ids.
+        Type::Float | Type::Decimal { .. } => own.is_readable && is_key_word(&own.name),
+        _ => false,
     };
-    let mut names: Vec<_> = names_of(outline).zip(outline.columns()).filter(can_be_key).map(|(name, _)| name).collect();
+    let columns = data.describe(relation, &|_| false)?;
+    let mut names: Vec<_> = columns.iter().filter(can_be_key).map(|own| own.name.as_str()).collect();
     names.sort_by_key(|name| !is_key_word(name));
     names.truncate(CANDIDATES);
     let rows = read(data, relation, &names)?;
@@ -29,12 +33,15 @@ pub fn key(data: &mut Data, relation: &str, outline: &RecordBatch) -> Result<Vec
     let mut keys: Vec<Vec<_>> = singles.chain(pairs).map(|key| key.into_iter().map(str::to_owned).collect()).collect();
     // Two ids are likelier a key than one comment that happens never to repeat.
     keys.sort_by_key(|key| !key.iter().all(|name| is_key_word(name)));
-    Ok(keys.into_iter().find(|key| Relation::new(relation, key, rows.clone()).is_ok()).unwrap_or_default())
+    Ok(keys
+        .into_iter()
+        .find(|key| Relation::new(relation, key, rows.clone()).is_ok())
+        .unwrap_or_else(|| vec![CONTENT_KEY.to_owned()]))
 }
 
 /// Whether a column is named after another relation's key, and holds only values of that key.
 pub fn references(data: &mut Data, (relation, column): (&str, &str), (parent, key): (&str, &str)) -> Result<bool> {
-    if !is_named_after(column, parent, key) {
+    if key == CONTENT_KEY || !is_named_after(column, parent, key) {
         return Ok(false);
     }
     let (children, parents) = (read(data, relation, &[column])?, read(data, parent, &[key])?);
@@ -49,7 +56,8 @@ pub fn references(data: &mut Data, (relation, column): (&str, &str), (parent, ke
 
 /// As `patient_id` is after `patients.id`, `p_id` after `p_id`, and `o_custkey` after `c_custkey`.
 pub fn is_named_after(column: &str, parent: &str, key: &str) -> bool {
-    let (stem, [column, parent, key]) = (stem(column), [column, parent, key].map(str::to_lowercase));
+    let (stem, [column, parent, key]) =
+        (stem(column), [column, parent.rsplit('.').next().unwrap_or(parent), key].map(str::to_lowercase));
     let unprefixed = |name: &str| name.split_once('_').map_or(name, |(_, rest)| rest).to_owned();
     let is_telling = |name: &str| !KEY_WORDS.contains(&name);
     let singular =
@@ -76,11 +84,18 @@ fn stem(name: &str) -> Option<String> {
 
 /// A key that the user gave, once it is known to be one.
 pub fn confirmed(data: &mut Data, relation: &str, key: &[String]) -> Result<Vec<String>> {
+    if key == [CONTENT_KEY] {
+        return Ok(key.to_vec());
+    }
     let rows = read(data, relation, &key.iter().map(String::as_str).collect::<Vec<_>>())?;
     Relation::new(relation, key, rows).map(|_| key.to_vec())
 }
 
 fn read(data: &mut Data, relation: &str, columns: &[&str]) -> Result<RecordBatch> {
     let wanted = |name: &&str| Wanted { name: (*name).to_owned(), declared: Some(Type::Text) };
-    data.read(relation, &columns.iter().map(wanted).collect::<Vec<_>>())
+    let rows = data.read(relation, &columns.iter().map(wanted).collect::<Vec<_>>())?;
+    let whole = |values: &ArrayRef| {
+        conform(values, &Type::Int).ok().filter(|_| values.data_type().is_floating()).unwrap_or_else(|| values.clone())
+    };
+    table(names_of(&rows).map(str::to_owned).zip(rows.columns().iter().map(whole)).collect(), rows.num_rows())
 }

@@ -10,7 +10,7 @@ use postgres::config::{Host, SslMode};
 use postgres::{Client, Config};
 use reqwest::Url;
 
-use super::failed;
+use super::sql::failed;
 
 /// Also returns the URL without its password, which is safe to show and to store.
 pub fn connect(url: &str) -> Result<(Client, String)> {

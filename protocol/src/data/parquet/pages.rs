@@ -1,5 +1,6 @@
 //! Weighs each page before it is decoded. A few bytes of run lengths or dictionary indexes can stand for gigabytes.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -21,6 +22,7 @@ const BYTES_PER_VALUE: usize = 48;
 pub struct Weighed {
     file: Arc<Source>,
     metadata: Arc<ParquetMetaData>,
+    groups: Range<usize>,
     batch_rows: usize,
     room: usize,
     weight: Arc<AtomicUsize>,
@@ -40,8 +42,21 @@ struct Pages {
 }
 
 impl Weighed {
-    pub(super) fn new(file: &Source, metadata: &Arc<ParquetMetaData>, batch_rows: usize, room: usize) -> Self {
-        Self { file: Arc::new(file.clone()), metadata: Arc::clone(metadata), batch_rows, room, weight: Arc::default() }
+    pub(super) fn new(
+        file: &Source,
+        metadata: &Arc<ParquetMetaData>,
+        groups: Range<usize>,
+        batch_rows: usize,
+        room: usize,
+    ) -> Self {
+        Self {
+            file: Arc::new(file.clone()),
+            metadata: Arc::clone(metadata),
+            groups,
+            batch_rows,
+            room,
+            weight: Arc::default(),
+        }
     }
 
     /// Returns the weight of the pages that were read since the last call.
@@ -52,15 +67,15 @@ impl Weighed {
 
 impl RowGroups for Weighed {
     fn num_rows(&self) -> usize {
-        self.metadata.file_metadata().num_rows() as usize
+        self.row_groups().fold(0, |rows, group| rows.saturating_add(group.num_rows() as usize))
     }
 
     fn column_chunks(&self, column: usize) -> Result<Box<dyn PageIterator>> {
-        Ok(Box::new(Chunks { source: self.clone(), column, next_group: 0 }))
+        Ok(Box::new(Chunks { source: self.clone(), column, next_group: self.groups.start }))
     }
 
     fn row_groups(&self) -> Box<dyn Iterator<Item = &RowGroupMetaData> + '_> {
-        Box::new(self.metadata.row_groups().iter())
+        Box::new(self.metadata.row_groups().get(self.groups.clone()).into_iter().flatten())
     }
 
     fn metadata(&self) -> &ParquetMetaData {
@@ -74,10 +89,20 @@ impl Iterator for Chunks {
     type Item = Result<Box<dyn PageReader>>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let group = self.source.metadata.row_groups().get(self.next_group)?;
+        let group = self
+            .source
+            .metadata
+            .row_groups()
+            .get(self.next_group)
+            .filter(|_| self.source.groups.contains(&self.next_group))?;
         self.next_group += 1;
         let (chunk, source) = (group.columns().get(self.column)?, self.source.clone());
-        let reader = SerializedPageReader::new(Arc::clone(&source.file), chunk, group.num_rows() as usize, None);
+        // Old writers say that there is no dictionary by placing it at 0.
+        let dictionary = chunk.dictionary_page_offset().filter(|offset| *offset != 0);
+        let mended = chunk.clone().into_builder().set_dictionary_page_offset(dictionary).build();
+        let reader = mended.and_then(|chunk| {
+            SerializedPageReader::new(Arc::clone(&source.file), &chunk, group.num_rows() as usize, None)
+        });
         let column = chunk.column_descr_ptr();
         Some(reader.map(|reader| Box::new(Pages { source, reader, column, longest_in_dictionary: 0 }) as _))
     }

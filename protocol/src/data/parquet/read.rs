@@ -1,15 +1,20 @@
 //! Reading Parquet, which may be hostile.
 
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow_array::{Array, ArrayRef, RecordBatch, new_empty_array};
-use arrow_schema::{DataType, FieldRef, Schema, TimeUnit};
+use arrow_schema::{DataType, Field, Fields, Schema, TimeUnit};
 use bytes::Bytes;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader};
-use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels};
-use parquet::basic::Type as PhysicalType;
+use parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask, parquet_to_arrow_field_levels, parquet_to_arrow_schema};
+use parquet::basic::{ConvertedType, Type as PhysicalType};
+use parquet::file::metadata::ParquetMetaData;
+use parquet::file::reader::ChunkReader;
+use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
 
+use super::annotations::{Annotation, LOGICAL_TYPE, annotated, with_children, with_intervals};
 use super::content::{Content, Source};
 use super::pages::Weighed;
 use crate::data::{Type, conform, normalise, table};
@@ -20,31 +25,49 @@ const FIXED_WIDTH_ROWS: usize = 65_536;
 /// Few, since each may be a copy of one long value.
 const VARIABLE_WIDTH_ROWS: usize = 1024;
 
+/// A Parquet file whose footer has been read.
 pub struct ParquetFile {
     source: Source,
     metadata: ArrowReaderMetadata,
+    /// Its schema with intervals as plain bytes, and what Arrow makes of that.
+    bare: (SchemaDescriptor, Fields),
+    /// For each column with INT96 in it, whether nanoseconds are too fine for its range.
+    is_far: Vec<OnceLock<bool>>,
+    has_labels_as_bytes: bool,
 }
 
 impl ParquetFile {
+    /// From a file that is in memory.
     pub fn open(bytes: Bytes) -> Result<Self> {
         Self::over(bytes)
     }
 
+    /// From a file of which only the wanted parts are fetched.
     pub fn over(content: impl Content + 'static) -> Result<Self> {
         let source = Source(Arc::new(content));
         let metadata = guarded(|| ArrowReaderMetadata::load(&source, ArrowReaderOptions::new()).map_err(unreadable))?;
-        Ok(Self { source, metadata })
+        let bare = guarded(|| {
+            let (root, is_interval) = (metadata.parquet_schema().root_schema_ptr(), ConvertedType::INTERVAL);
+            let bare = with_intervals(&root, ConvertedType::NONE, &|leaf| {
+                leaf.get_basic_info().converted_type() == is_interval
+            });
+            let bare = SchemaDescriptor::new(bare.map_err(unreadable)?);
+            parquet_to_arrow_schema(&bare, None).map(|arrow| (bare, arrow.fields)).map_err(unreadable)
+        })?;
+        let is_far = metadata.schema().fields().iter().map(|_| OnceLock::new()).collect();
+        Ok(Self { source, metadata, bare, is_far, has_labels_as_bytes: false })
+    }
+
+    /// Reads UUIDs and enums as bytes, as the first release did.
+    pub fn as_first_released(self) -> Self {
+        Self { has_labels_as_bytes: true, ..self }
     }
 
     /// Its columns, with no rows. One whose type cannot be shared is left out.
     pub fn outline(&self) -> Result<RecordBatch> {
-        let fields = self.metadata.schema().fields().iter();
+        let known = self.fields().iter().enumerate().filter(|(_, field)| Type::of(field.data_type()).is_some());
         table(
-            fields
-                .filter_map(|field| {
-                    Some((field.name().clone(), new_empty_array(&Type::of(field.data_type())?.physical())))
-                })
-                .collect(),
+            known.map(|(at, _)| guarded(|| self.read_column(at, 0..0, &Budget::default()))).collect::<Result<_>>()?,
             0,
         )
     }
@@ -54,73 +77,139 @@ impl ParquetFile {
         self.metadata.schema()
     }
 
+    /// Its footer, and a reader of the column chunks that this points to.
+    pub fn chunks(&self) -> (&ParquetMetaData, &(impl ChunkReader + use<>)) {
+        (self.metadata.metadata(), &self.source)
+    }
+
+    /// What the file says of a column that is not nested.
+    pub fn annotation(&self, column: &str) -> Option<Annotation> {
+        let (at, _) = self.fields().find(column).filter(|(_, field)| !field.data_type().is_nested())?;
+        self.annotation_of(self.leaves(at).next()?)
+    }
+
     /// Reads the columns whose names are `wanted`, on as many threads as there are cores.
     pub fn read(&self, wanted: impl Fn(&str) -> bool) -> Result<RecordBatch> {
         self.read_within(wanted, &Budget::default())
     }
 
+    /// Fails rather than fill more memory than `budget` has left.
     pub fn read_within(&self, wanted: impl Fn(&str) -> bool, budget: &Budget) -> Result<RecordBatch> {
-        let fields = self.metadata.schema().fields();
-        let positions: Vec<_> =
-            fields.iter().enumerate().filter(|(_, field)| wanted(field.name())).map(|(at, _)| at).collect();
-        let columns =
-            cores::map(positions, self.source.0.size() > 2 << 20, |at| guarded(|| self.read_column(at, budget)))?;
-        let rows = usize::try_from(self.metadata.metadata().file_metadata().num_rows()).map_err(unreadable)?;
-        if columns.iter().any(|(_, column)| column.len() != rows) {
-            return Err(unreadable("its columns do not have the rows that it declares"));
-        }
-        table(columns, rows)
+        self.read_groups(0..self.metadata.metadata().num_row_groups(), &wanted, budget)
     }
 
-    fn read_column(&self, at: usize, budget: &Budget) -> Result<(String, ArrayRef)> {
-        let name = self.metadata.schema().field(at).name().clone();
-        let column = self.decode(&self.metadata, at, budget)?;
-        let leaves = self.metadata.parquet_schema();
-        let is_int96 = (0..leaves.num_columns()).any(|leaf| {
-            leaves.get_column_root_idx(leaf) == at && leaves.column(leaf).physical_type() == PhysicalType::INT96
-        });
-        let Some(fine) = Type::of(column.data_type()).filter(|_| is_int96) else { return Ok((name, column)) };
-        // INT96 reaches further than 64 bits of nanoseconds, which wrap round without a word.
-        let mut fields = self.metadata.schema().fields().to_vec();
-        for field in fields.iter_mut().skip(at).take(1) {
-            *field = in_microseconds(field);
-        }
-        let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields)));
-        let coarser =
-            ArrowReaderMetadata::try_new(Arc::clone(self.metadata.metadata()), options).map_err(unreadable)?;
-        let coarse = self.decode(&coarser, at, budget)?;
-        Ok((name, if conform(&coarse, &fine).is_ok() { column } else { coarse }))
+    /// The same rows, a row group at a time.
+    pub fn batches(&self, wanted: impl Fn(&str) -> bool) -> impl Iterator<Item = Result<RecordBatch>> {
+        let groups = 0..self.metadata.metadata().num_row_groups();
+        groups.map(move |at| self.read_groups(at..at + 1, &wanted, &Budget::default()))
     }
 
-    fn decode(&self, metadata: &ArrowReaderMetadata, at: usize, budget: &Budget) -> Result<ArrayRef> {
-        let empty = RecordBatch::new_empty(Arc::new(metadata.schema().project(&[at])?));
-        let mask = ProjectionMask::roots(metadata.parquet_schema(), [at]);
-        let levels = parquet_to_arrow_field_levels(metadata.parquet_schema(), mask, Some(metadata.schema().fields()));
-        let is_fixed = metadata.schema().field(at).data_type().is_primitive();
-        let rows = if is_fixed { FIXED_WIDTH_ROWS } else { VARIABLE_WIDTH_ROWS };
-        let pages = Weighed::new(&self.source, metadata.metadata(), rows, budget.left());
-        let reader =
-            ParquetRecordBatchReader::try_new_with_row_groups(&levels.map_err(unreadable)?, &pages, rows, None);
+    fn fields(&self) -> &Fields {
+        self.metadata.schema().fields()
+    }
+
+    fn annotation_of(&self, leaf: ColumnDescPtr) -> Option<Annotation> {
+        Annotation::of(&leaf)
+            .filter(|own| !self.has_labels_as_bytes || !matches!(own, Annotation::Uuid | Annotation::Enum))
+    }
+
+    fn leaves(&self, at: usize) -> impl Iterator<Item = ColumnDescPtr> {
+        let all = self.metadata.parquet_schema();
+        (0..all.num_columns()).filter(move |&leaf| all.get_column_root_idx(leaf) == at).map(|leaf| all.column(leaf))
+    }
+
+    fn read_groups(&self, groups: Range<usize>, wanted: &dyn Fn(&str) -> bool, budget: &Budget) -> Result<RecordBatch> {
+        let positions = self.fields().iter().enumerate().filter(|(_, field)| wanted(field.name()));
+        let positions: Vec<_> = positions.map(|(at, _)| at).collect();
+        let read = |at| guarded(|| self.read_column(at, groups.clone(), budget));
+        let columns = cores::map(positions, self.source.0.size() > 2 << 20, read)?;
+        // Old writers leave the file's own count at 0.
+        let mut counts = self.metadata.metadata().row_groups().get(groups).into_iter().flatten();
+        let rows = counts.try_fold(0_usize, |rows, group| rows.checked_add(group.num_rows().try_into().ok()?));
+        let rows = rows.filter(|rows| columns.iter().all(|(_, column)| column.len() == *rows));
+        table(columns, rows.ok_or_else(|| unreadable("its columns do not have the rows that it declares"))?)
+    }
+
+    fn read_column(&self, at: usize, groups: Range<usize>, budget: &Budget) -> Result<(String, ArrayRef)> {
+        let (field, annotations) =
+            (self.metadata.schema().field(at), self.leaves(at).map(|leaf| self.annotation_of(leaf)));
+        let (annotations, stated) = (annotations.collect::<Vec<_>>(), field.metadata().get(LOGICAL_TYPE));
+        // Arrow's writer notes which part of an interval it used, and leaves the others at 0.
+        let mut notes = self.metadata.metadata().file_metadata().key_value_metadata().into_iter().flatten();
+        let is_by_arrow = stated.is_none() && notes.any(|note| note.key == ARROW_SCHEMA_META_KEY);
+        let (schema, fields) = match annotations.contains(&Some(Annotation::Interval)) && !is_by_arrow {
+            true => (&self.bare.0, &self.bare.1),
+            false => (self.metadata.parquet_schema(), self.fields()),
+        };
+        let fields = if self.is_far(at, budget)? { in_microseconds(fields, at) } else { fields.clone() };
+        let mut column = self.decode((schema, &fields), at, groups, budget)?;
+        if annotations.iter().any(Option::is_some) {
+            // Their text takes more room than their bytes.
+            budget.spend(2 * column.to_data().get_slice_memory_size()?)?;
+            column = annotated(&column, &mut annotations.into_iter())?;
+        }
+        if let Some(stated) = stated.and_then(|stated| stated.parse::<Type>().ok())
+            && Type::of(column.data_type()) == Some(stated.without_intervals())
+        {
+            column = conform(&column, &stated).map_err(|misfit| misfit.in_column(field.name(), &stated))?;
+        }
+        Ok((field.name().clone(), column))
+    }
+
+    /// INT96 reaches further than 64 bits of nanoseconds, which wrap round without a word.
+    fn is_far(&self, at: usize, budget: &Budget) -> Result<bool> {
+        let has_int96 = self.leaves(at).any(|leaf| leaf.physical_type() == PhysicalType::INT96);
+        let fine = Type::of(self.metadata.schema().field(at).data_type()).filter(|_| has_int96);
+        let Some((known, fine)) = self.is_far.get(at).zip(fine) else { return Ok(false) };
+        let coarse = (self.metadata.parquet_schema(), &in_microseconds(self.fields(), at));
+        for group in (0..self.metadata.metadata().num_row_groups()).take_while(|_| known.get().is_none()) {
+            if conform(&self.decode(coarse, at, group..group + 1, budget)?, &fine).is_err() {
+                _ = known.set(true);
+            }
+        }
+        Ok(*known.get_or_init(|| false))
+    }
+
+    fn decode(
+        &self,
+        (schema, fields): (&SchemaDescriptor, &Fields),
+        at: usize,
+        groups: Range<usize>,
+        budget: &Budget,
+    ) -> Result<ArrayRef> {
+        let field = fields.get(at).ok_or_else(|| unreadable("its schemas disagree"))?;
+        let empty = table(vec![(field.name().clone(), new_empty_array(field.data_type()))], 0)?;
         let mut chunks = normalise(&empty)?.columns().to_vec();
-        for batch in reader.map_err(unreadable)? {
-            budget.allow(pages.next_batch())?;
-            let batch = normalise(&batch.map_err(unreadable)?)?;
-            let sizes = batch.columns().iter().map(|column| column.to_data().get_slice_memory_size());
-            budget.spend(sizes.sum::<Result<_, _>>()?)?;
-            chunks.extend_from_slice(batch.columns());
+        if !groups.is_empty() {
+            let levels = parquet_to_arrow_field_levels(schema, ProjectionMask::roots(schema, [at]), Some(fields));
+            let rows = if field.data_type().is_primitive() { FIXED_WIDTH_ROWS } else { VARIABLE_WIDTH_ROWS };
+            let pages = Weighed::new(&self.source, self.metadata.metadata(), groups, rows, budget.left());
+            let reader =
+                ParquetRecordBatchReader::try_new_with_row_groups(&levels.map_err(unreadable)?, &pages, rows, None);
+            for batch in reader.map_err(unreadable)? {
+                budget.allow(pages.next_batch())?;
+                let batch = normalise(&batch.map_err(unreadable)?)?;
+                let sizes = batch.columns().iter().map(|column| column.to_data().get_slice_memory_size());
+                budget.spend(sizes.sum::<Result<_, _>>()?)?;
+                chunks.extend_from_slice(batch.columns());
+            }
         }
         Ok(arrow_select::concat::concat(&chunks.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?)
     }
 }
 
-fn in_microseconds(field: &FieldRef) -> FieldRef {
-    Arc::new(field.as_ref().clone().with_data_type(match field.data_type() {
-        DataType::Timestamp(TimeUnit::Nanosecond, zone) => DataType::Timestamp(TimeUnit::Microsecond, zone.clone()),
-        DataType::List(item) => DataType::List(in_microseconds(item)),
-        DataType::Map(entries, sorted) => DataType::Map(in_microseconds(entries), *sorted),
-        DataType::Struct(fields) => DataType::Struct(fields.iter().map(in_microseconds).collect()),
-        other => other.clone(),
-    }))
+fn in_microseconds(fields: &Fields, at: usize) -> Fields {
+    fn coarser(field: &Field) -> Field {
+        field.clone().with_data_type(match field.data_type() {
+            DataType::Timestamp(TimeUnit::Nanosecond, zone) => DataType::Timestamp(TimeUnit::Microsecond, zone.clone()),
+            other => with_children(other, &mut coarser),
+        })
+    }
+    fields
+        .iter()
+        .zip(0..)
+        .map(|(field, own)| if own == at { Arc::new(coarser(field)) } else { field.clone() })
+        .collect()
 }
 
 /// The decoder can panic on a damaged file.

@@ -1,16 +1,21 @@
 //! Writing Parquet.
 
+use std::collections::HashMap;
 use std::io::Write;
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
-use arrow_schema::Schema;
-use parquet::arrow::ArrowWriter;
-use parquet::arrow::arrow_writer::{ArrowColumnWriter, compute_leaves};
-use parquet::basic::{Compression, ZstdLevel};
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_schema::{DataType, Field, FieldRef, Schema};
+use arrow_select::concat::concat_batches;
+use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowWriterOptions, compute_leaves};
+use parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
+use parquet::basic::{Compression, ConvertedType, Type as PhysicalType, ZstdLevel};
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::schema::types::{SchemaDescriptor, Type as Node};
 
+use super::annotations::{INTERVAL_BYTES, LOGICAL_TYPE, packed_intervals, with_intervals};
+use crate::data::{Type, conform};
 use crate::{Error, Kind, Result, cores};
 
 const GROUP_ROWS: usize = 1 << 20;
@@ -21,10 +26,51 @@ pub fn write_parquet<W: Write + Send>(
     batches: impl IntoIterator<Item = Result<RecordBatch>>,
     out: W,
 ) -> Result<W> {
+    let has_intervals =
+        |field: &FieldRef| Type::of(field.data_type()).is_some_and(|own| own != own.without_intervals());
+    if !schema.fields().iter().any(has_intervals) {
+        return write_plain(schema, batches, out);
+    }
+    let rows = concat_batches(&schema, &batches.into_iter().collect::<Result<Vec<_>>>()?)?;
+    let stored = schema.fields().iter().zip(rows.columns()).map(|(field, values)| match has_intervals(field) {
+        true => stored_intervals(field, values),
+        false => Ok((Arc::clone(field), Arc::clone(values))),
+    });
+    let (fields, columns): (Vec<_>, Vec<_>) = stored.collect::<Result<_>>()?;
+    let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
+    write_plain(Arc::clone(&schema), [Ok(RecordBatch::try_new(schema, columns)?)], out)
+}
+
+/// As Parquet's own intervals if those hold them all, and else as text.
+fn stored_intervals(field: &Field, values: &ArrayRef) -> Result<(FieldRef, ArrayRef)> {
+    let logical = Type::of(field.data_type()).unwrap_or(Type::Interval);
+    let as_text =
+        || conform(values, &logical.without_intervals()).map_err(|misfit| misfit.in_column(field.name(), &Type::Text));
+    let stored = packed_intervals(values).map_or_else(as_text, Ok)?;
+    let field = Field::new(field.name(), stored.data_type().clone(), true);
+    Ok((Arc::new(field.with_metadata(HashMap::from([(LOGICAL_TYPE.to_owned(), logical.to_string())]))), stored))
+}
+
+fn write_plain<W: Write + Send>(
+    schema: Arc<Schema>,
+    batches: impl IntoIterator<Item = Result<RecordBatch>>,
+    out: W,
+) -> Result<W> {
     let properties = WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
         .set_statistics_enabled(EnabledStatistics::Chunk);
-    let writer = ArrowWriter::try_new(out, Arc::clone(&schema), Some(properties.build()));
+    let is_packed = |leaf: &Node| {
+        schema.field_with_name(leaf.name()).is_ok_and(|field| {
+            *field.data_type() == DataType::FixedSizeBinary(INTERVAL_BYTES)
+                && field.metadata().contains_key(LOGICAL_TYPE)
+                && leaf.get_physical_type() == PhysicalType::FIXED_LEN_BYTE_ARRAY
+        })
+    };
+    let root = ArrowSchemaConverter::new().convert(&schema).map_err(failed)?.root_schema_ptr();
+    let root = with_intervals(&root, ConvertedType::INTERVAL, &is_packed).map_err(failed)?;
+    let options =
+        ArrowWriterOptions::new().with_properties(properties.build()).with_parquet_schema(SchemaDescriptor::new(root));
+    let writer = ArrowWriter::try_new_with_options(out, Arc::clone(&schema), options);
     let (mut file, factory) = writer.and_then(ArrowWriter::into_serialized_writer).map_err(failed)?;
     let (mut batches, mut rest) = (batches.into_iter(), RecordBatch::new_empty(schema));
     loop {

@@ -69,10 +69,10 @@ impl Agent {
 
     /// One exchange's trouble stops no other's audit.
     fn round(&self, party: &Party, bench: &Workbench, hooks: &[Hook]) -> Result<Vec<Event>> {
-        let (from, keys, mut events) = (self.source.from.as_deref(), self.source.keys.columns()?, Vec::new());
+        let (from, keys, mut events) = (&self.source.from, self.source.keys.columns()?, Vec::new());
         let mut alerts = Vec::new();
         for audit in party.open_audits()?.into_iter().filter(|audit| audit.party == *party.name()) {
-            events.push(match party.answer_if_passing(bench, &audit, from, &keys) {
+            events.push(match party.answer_if_passing_from(bench, &audit, from, &keys) {
                 Ok(done) => Event {
                     text: show::audit(&done),
                     good: done.state == AuditState::Accepted,
@@ -96,7 +96,7 @@ impl Agent {
             let own = own_side.zip(exchange.record.as_ref()).and_then(|((side, _), record)| record.side(side).ok());
             if own.is_some_and(|own| own.challenges_left == 0) {
                 let id = exchange.id;
-                events.push(match party.refill(bench, id, from, &keys) {
+                events.push(match party.refill_from(bench, id, from, &keys) {
                     Ok(_) => Event {
                         text: format!("Refilled exchange {}.", id.short()),
                         good: true,

@@ -35,9 +35,10 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Source {
-    /// By default the saved witness, or where `por receive` put the result
+    /// By default the saved witness, or where `por receive` put the result.
+    /// Given again, it names where to look next for a row, such as an archive
     #[arg(long, value_name = "DATA")]
-    pub from: Option<String>,
+    pub from: Vec<String>,
     #[command(flatten)]
     pub keys: Keys,
 }
@@ -60,14 +61,14 @@ impl Command {
             Self::List { exchange: Some(id) } => list(&party.audits(party.exchange_id(&id)?)?),
             Self::List { exchange: None } => list(&party.open_audits()?),
             Self::Answer { audit, source } => {
-                let answered = party.answer_audit(
+                let answered = party.answer_audit_from(
                     &context.bench()?,
                     party.audit_id(&audit)?,
-                    source.from.as_deref(),
+                    &source.from,
                     &source.keys.columns()?,
                 )?;
                 let why = match answered.missing.as_slice() {
-                    [] => "the audit was rejected: a value differs; `por check` shows which".to_owned(),
+                    [] => "the audit was rejected: a value differs; `por check` says what it can tell of it".to_owned(),
                     missing => format!("the audit was rejected: the data lacks {}", show::some(missing)),
                 };
                 Ok(report(&answered.audit)?
@@ -81,10 +82,10 @@ impl Command {
 impl Refill {
     pub fn run(self, context: &Context) -> Result<Report> {
         let party = context.party()?;
-        super::exchange::report(&party.refill(
+        super::exchange::report(&party.refill_from(
             &context.bench()?,
             party.exchange_id(&self.exchange)?,
-            self.source.from.as_deref(),
+            &self.source.from,
             &self.source.keys.columns()?,
         )?)
     }

@@ -38,6 +38,9 @@ pub struct Receive {
     /// Only write DIR/<query>.parquet; `por finalize` returns the mapping later
     #[arg(long, value_name = "DIR", group = "place", conflicts_with = "keys")]
     out: Option<PathBuf>,
+    /// Store every row, even one whose values the table has already. It is still safe to repeat
+    #[arg(long, conflicts_with = "out")]
+    append: bool,
     #[command(flatten)]
     keys: Keys,
 }
@@ -117,7 +120,7 @@ impl Receive {
             .with("notes", &notes);
         }
         let (exchange, stored) =
-            party.receive_into(&bench, id, &self.into.unwrap_or_default(), &self.keys.columns()?)?;
+            party.receive(&bench, id, &self.into.unwrap_or_default(), &self.keys.columns()?, self.append)?;
         let lines = stored.iter().map(|table| {
             format!(
                 "Inserted {} of {} into {}, by {}.\n",

@@ -21,8 +21,9 @@ use crate::show::{self, commas, count};
 pub struct Check {
     /// By default, every exchange that binds you
     exchange: Option<String>,
-    #[arg(long, value_name = "DATA")]
-    from: String,
+    /// Given again, it names where to look next for a row, such as an archive
+    #[arg(long, value_name = "DATA", required = true)]
+    from: Vec<String>,
     #[command(flatten)]
     keys: Keys,
 }
@@ -34,9 +35,10 @@ pub struct Check {
 pub struct Rekey {
     /// By default, every exchange that binds you
     exchange: Option<String>,
-    /// The data after the migration. Nothing is recorded unless it then passes
-    #[arg(long, value_name = "DATA")]
-    from: String,
+    /// The data after the migration. Nothing is recorded unless it then passes.
+    /// Given again, it names where to look next for a row, such as an archive
+    #[arg(long, value_name = "DATA", required = true)]
+    from: Vec<String>,
     /// A renamed relation
     #[arg(long, value_name = "OLD=NEW")]
     relation: Vec<Pair>,
@@ -93,7 +95,7 @@ pub fn status(context: &Context) -> Result<Report> {
 
 impl Check {
     pub fn run(self, context: &Context) -> Result<Report> {
-        let (party, mut data, keys) = (context.party()?, Data::open(&self.from)?, self.keys.columns()?);
+        let (party, mut data, keys) = (context.party()?, Data::open_all(&self.from)?, self.keys.columns()?);
         let checks = chosen(&party, self.exchange.as_deref())?
             .into_iter()
             .map(|id| party.check(id, &mut data, &keys))
@@ -112,7 +114,7 @@ impl Check {
 
 impl Rekey {
     pub fn run(self, context: &Context) -> Result<Report> {
-        let (party, mut data) = (context.party()?, Data::open(&self.from)?);
+        let (party, mut data) = (context.party()?, Data::open_all(&self.from)?);
         let pairs =
             |pairs: Vec<Pair<ColumnName>>| pairs.into_iter().map(|Pair(column, value)| (column, value)).collect();
         let (relations, key_columns) = (by_name(&self.relation)?, self.keys.columns()?);

@@ -51,8 +51,9 @@ pub struct Link {
     result: String,
     /// The `_row` that the destination names
     row: u32,
-    #[arg(long, value_name = "DATA")]
-    from: String,
+    /// Given again, it names where to look next for a row, such as an archive
+    #[arg(long, value_name = "DATA", required = true)]
+    from: Vec<String>,
     /// By default, that of the result's linkage check
     #[arg(long, value_name = "RELATION.COLUMN")]
     identifier: Option<ColumnName>,
@@ -125,7 +126,7 @@ impl Link {
             party.exchange_id(&self.exchange)?,
             (&self.result, self.row),
             self.identifier,
-            &mut Data::open(&self.from)?,
+            &mut Data::open_all(&self.from)?,
         )?;
         let text = show::table(
             [&identifier.to_string()],

@@ -1,11 +1,20 @@
 //! Dates as people spell them.
 
+use std::borrow::Cow;
+
 use chrono::{Month, NaiveDate, NaiveTime};
 
 const MARKS: [char; 5] = ['/', '-', '.', ' ', ','];
 
 /// The cell in ISO's spelling if the day comes first, and if the month does. Most spellings mean the same either way.
-pub fn readings(cell: &str) -> [Option<String>; 2] {
+pub fn readings(cell: &str) -> [Option<Cow<'_, str>>; 2] {
+    let is_time = |time: &str| {
+        time.is_empty()
+            || (time.len() >= 9 && time.bytes().skip(1).all(|own| own.is_ascii_digit() || b":.".contains(&own)))
+    };
+    if is_infinite(cell) || (is_iso(cell) && cell.get(10..).is_some_and(is_time)) {
+        return [Some(cell.into()), Some(cell.into())];
+    }
     let ([first, second, third], time) = fields(cell);
     let has_name = [first, second].iter().any(|field| field.starts_with(char::is_alphabetic));
     let [day_first, month_first, year_first] =
@@ -17,8 +26,20 @@ pub fn readings(cell: &str) -> [Option<String>; 2] {
         Some('.') if year_first.is_some() && second.len() < 2 => [None; 2],
         _ => [year_first.or(day_first), year_first.or(month_first)],
     };
-    dates
-        .map(|date| Some(if time.is_empty() { date?.to_string() } else { format!("{}T{}", date?, time_of_day(time)?) }))
+    let spelled = |date: NaiveDate| {
+        Some(if time.is_empty() { date.to_string() } else { format!("{date}T{}", time_of_day(time)?) })
+    };
+    dates.map(|date| spelled(date?).map(Cow::Owned))
+}
+
+/// Whether it starts as `2030-01-31` does.
+pub fn is_iso(cell: &str) -> bool {
+    let shape = |(byte, at): (u8, usize)| if at == 4 || at == 7 { byte == b'-' } else { byte.is_ascii_digit() };
+    cell.len() >= 10 && cell.bytes().zip(0..10).all(shape)
+}
+
+pub fn is_infinite(cell: &str) -> bool {
+    matches!(cell, "infinity" | "-infinity")
 }
 
 /// Such a cell is no date, since `20` could be in any century.
