@@ -84,6 +84,9 @@ TRICKY_TYPES = {
         "people.code": "char(4)",
     },
 }
+# From a URL `por` sees those types, and refuses what PostgreSQL would answer otherwise.
+CASELESS = dict.fromkeys(["order of text", "unequal text", "equal text", "two collations"], "ignores letter case")
+REFUSED_FROM_POSTGRES = CASELESS | {"char(n), equal": "is padded text"}
 LINKED = """
 name = "linked"
 sender = "shop"
@@ -393,6 +396,15 @@ class Trial:
         read = sum(kept["source_rows"] for kept in self.por(data, "--out", out)["witness"])
         return {str(file.relative_to(out)): file for file in out.rglob("*.parquet")}, read
 
+    def must_be_refused(self, data, cause):
+        try:
+            self.witness(data)
+        except Fault as refusal:
+            if cause in str(refusal):
+                return
+            raise
+        raise Fault("it was not refused")
+
     def check(self, engine, whole):
         """The number of rows in the cut, and in the whole of its relations."""
         if whole not in self.wholes:
@@ -401,11 +413,15 @@ class Trial:
         if not self.case.may_be_empty and not any(count_rows(wanted[name]) for name in wanted if "witness" in name):
             raise Fault("the witness is empty, so the case shows nothing")
         # The URL goes first, so that a fault in the export does not hide one here.
-        if engine.url:
-            files, read = self.witness(engine.url)
+        cause = engine.url and REFUSED_FROM_POSTGRES.get(self.case.name)
+        if cause:
+            self.must_be_refused(engine.url, cause)
+        url = None if cause else engine.url
+        if url:
+            files, read = self.witness(url)
             compare(files, wanted, "from the URL")
         cut = Path(tempfile.mkdtemp(dir=self.folder))
-        selects = self.por(engine.url or whole, "--emit-sql", "--dialect", engine.dialect)["sql"]
+        selects = self.por(url or whole, "--emit-sql", "--dialect", engine.dialect)["sql"]
         try:
             for table, select in selects.items():
                 engine.export(table, select, cut / f"{table}.parquet")
@@ -413,7 +429,7 @@ class Trial:
             compare(files, wanted, "from the cut")
             if self.case.most is not None and not kept <= self.case.most < total:
                 raise Fault(f"the cut has {kept} of {total} rows, and may have {self.case.most}")
-            if engine.url and read != kept:
+            if url and read != kept:
                 raise Fault(f"{read} rows were read from the URL, but the cut has {kept}")
         except (Fault, duckdb.Error) as fault:
             raise Fault("\n".join([str(fault), *selects.values()])) from None

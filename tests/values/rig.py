@@ -14,8 +14,8 @@ import duckdb
 TESTS = Path(__file__).resolve().parents[1]
 sys.path += [str(TESTS), str(TESTS / "upgrade")]
 
-from database import Postgres  # noqa: E402
-from world import AUDITOR, CLINIC, LAB, World, program  # noqa: E402
+from database import Postgres
+from world import AUDITOR, CLINIC, LAB, World, program
 
 UUID = "a0000000-0000-4000-8000-00000000000b"
 
