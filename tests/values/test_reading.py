@@ -243,10 +243,11 @@ class Places(Case):
             "CREATE TABLE t AS SELECT range::int id, 'low'::ENUM('low', 'high') l, 'Ab' COLLATE nocase AS c FROM range(5000)",
             path,
         )
-        self.rig.write("q.sql", "SELECT id FROM t WHERE id < 3 AND c <> 'ab'")
+        self.rig.write("q.sql", "SELECT id FROM t WHERE id < 3 AND lower(c) = 'ab'")
         done = self.rig.ok(
             CLINIC, "witness", "--data", duckdb_url(path), "--query", "q.sql", "--key", "t=id", "--out", "out"
         )
         self.assertEqual([done["witness"][0]["source_rows"], done["results"][0]["rows"]], [3, 3])
+        self.refuses(duckdb_url(path), "SELECT id FROM t WHERE c <> 'ab'", "ignores letter case")
         self.refuses(duckdb_url(path), "SELECT max(l) AS l FROM t", "an enum")
         self.assertNotIn("hunter2", self.rig.witness(f"{duckdb_url(path)}&password=hunter2", ALL)[1])

@@ -7,6 +7,7 @@ use adbc_core::options::{AdbcVersion, ObjectDepth, OptionConnection, OptionDatab
 use adbc_core::{Connection, Database, Driver, LOAD_FLAG_DEFAULT, Optionable, Statement};
 use adbc_driver_manager::{ManagedConnection, ManagedDriver};
 use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
 use arrow_array::{Array, ArrayRef, RecordBatch, StructArray};
 use arrow_schema::{DataType, Field};
 use por_protocol::data::{Type, conform, table, texts};
@@ -123,6 +124,17 @@ impl Adbc {
         Ok(types)
     }
 
+    /// Nothing but a comparison shows a column's collation. A database that refuses it shows nothing.
+    fn ignores_case(&mut self, from: &str, column: &str) -> Result<bool> {
+        let (column, mut found) = (self.quoting.quoted(column)?, 0);
+        let one = format!("SELECT {column} AS own FROM {from} WHERE 1 = 0 UNION ALL SELECT 'a'");
+        _ = self.run(&format!("SELECT own FROM ({one}) probe WHERE own = 'A'"), &mut |rows| {
+            found += rows.num_rows();
+            Ok(())
+        });
+        Ok(found > 0)
+    }
+
     fn failed(&self, cause: &impl ToString) -> Error {
         refusal(&cause.to_string(), &self.secrets)
     }
@@ -147,7 +159,10 @@ impl Source for Adbc {
             _ => self.run(&format!("SELECT * FROM {from} WHERE 1 = 0"), &mut |_| Ok(()))?,
         };
         let types = if self.dialect.is_some() { self.own_types(&from)? } else { Vec::new() };
-        let columns: Vec<_> = fields.iter().enumerate().map(|(at, field)| describe(field, types.get(at))).collect();
+        let mut columns: Vec<_> = fields.iter().enumerate().map(|(at, field)| describe(field, types.get(at))).collect();
+        for column in columns.iter_mut().filter(|own| own.logical == Type::Text && own.nature.is_none()) {
+            column.nature = self.ignores_case(&from, &column.name)?.then_some(Nature::Caseless);
+        }
         self.columns.insert(name.to_owned(), columns.clone());
         Ok(columns)
     }
@@ -167,8 +182,16 @@ impl Source for Adbc {
         } else {
             self.quoted(name, self.quoting)?
         };
+        let is_sqlite = self.shown.split('?').next().is_some_and(|driver| driver.contains("sqlite"));
         let mut give = |rows: RecordBatch| {
             let typed = |(own, values): (&&Described, &ArrayRef)| {
+                if is_sqlite && may_be_rounded(values) {
+                    return Err(Error::invalid(format!(
+                        "the driver may have rounded whole numbers in `{name}.{}`",
+                        own.name
+                    ))
+                    .help("give the path of the SQLite file in place of `adbc:`"));
+                }
                 let values = conform(values, &own.logical).map_err(|misfit| misfit.in_column(&own.name, &own.logical));
                 Ok((own.name.clone(), values.map_err(|error| error.within(format!("table `{name}`")))?))
             };
@@ -218,6 +241,12 @@ fn describe(field: &Field, own_type: Option<&String>) -> Described {
     };
     let compares_alike = logical != Type::Interval && !matches!(nature, Some(Nature::Json | Nature::Foreign(_)));
     Described { nature, compares_alike, ..Described::new(field.name(), logical) }
+}
+
+/// SQLite's driver makes floats of a column that has both integers and fractions.
+fn may_be_rounded(values: &ArrayRef) -> bool {
+    let is_rounded = |own: f64| (2_f64.powi(53)..=2_f64.powi(63)).contains(&own.abs());
+    values.as_primitive_opt::<Float64Type>().is_some_and(|own| own.iter().flatten().any(is_rounded))
 }
 
 /// The list of structs in one row of a field.

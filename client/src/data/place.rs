@@ -76,7 +76,12 @@ impl Data {
             }
             (None, _) => Box::new(Files::open(&place, settings.spelled.clone(), writing)?),
         };
-        Ok(Self { source, settings, is_url, fallbacks: Vec::new(), is_as_released: false })
+        let mut data = Self { source, settings, is_url, fallbacks: Vec::new(), is_as_released: false };
+        // An archive may lack a relation, so a mistyped name would pass for one that has no rows.
+        for relation in data.settings.tables.clone().keys().filter(|_| !writing) {
+            data.own_name(relation)?;
+        }
+        Ok(data)
     }
 
     /// A relation's columns, with no rows. None if the data lacks it.
@@ -203,7 +208,8 @@ impl Data {
     pub(crate) fn declare(&mut self, relation: &str, terms: &RelationTerms) -> bool {
         let (agreed, own) = (Spelled::of(terms), &self.settings.spelled);
         let is_overruled =
-            Spelled { quotes: own.quotes, is_as_released: own.is_as_released, ..agreed.or(own) } != own.or(&agreed);
+            Spelled { quotes: own.quotes, is_as_released: own.is_as_released, retry: own.retry, ..agreed.or(own) }
+                != own.or(&agreed);
         self.own_name(relation).iter().for_each(|own| self.source.declare(own, &agreed));
         is_overruled
     }

@@ -11,6 +11,16 @@ pub struct Spelled {
     pub quotes: Quotes,
     /// Columns get the types that the first release gave them.
     pub is_as_released: bool,
+    /// Only for an audit whose plainest reading has failed.
+    pub retry: Option<Retry>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Retry {
+    /// As the file itself shows, whatever the contract says of the files that were shared.
+    AsExported,
+    /// What nothing declares, where the file may have been read so before it gained or lost a row.
+    Guessing { dates: Way, decimal: Way },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -50,13 +60,11 @@ impl Spelled {
         Self { dates: self.dates.or(other.dates), decimal: self.decimal.or(other.decimal), nulls, ..*self }
     }
 
-    /// Every way to decide what it leaves open.
-    pub fn completions(&self) -> Vec<Self> {
-        let ways = |own: Option<Way>| own.map_or(vec![Way::First, Way::Second], |own| vec![own]);
+    /// Each other way in which an audit may read a file.
+    pub fn retries(&self) -> Vec<Self> {
+        let ways = [Way::First, Way::Second];
         let quotes = if self.quotes == Quotes::Doubled { Quotes::Anyhow } else { self.quotes };
-        let both =
-            ways(self.dates).into_iter().flat_map(|dates| ways(self.decimal).into_iter().map(move |own| (dates, own)));
-        both.map(|(dates, decimal)| Self { dates: Some(dates), decimal: Some(decimal), quotes, ..self.clone() })
-            .collect()
+        let guesses = ways.into_iter().flat_map(|dates| ways.map(|decimal| Retry::Guessing { dates, decimal }));
+        guesses.chain([Retry::AsExported]).map(|retry| Self { retry: Some(retry), quotes, ..self.clone() }).collect()
     }
 }

@@ -39,13 +39,13 @@ pub fn prepare(
     }
     values.retain(|(column, _)| same_name(column, names()).is_some());
     if data.store()?.is_own(&own)? {
-        values.iter().try_for_each(|(column, values)| widen(data, name, column, values))?;
+        values.iter().try_for_each(|(column, values)| widen(data, (name, key), column, values))?;
     }
     table(values, result.row_count())
 }
 
 /// Gives a column the narrowest type that holds both its own values and these exactly. Text holds any.
-fn widen(data: &mut Data, relation: &str, column: &str, values: &ArrayRef) -> Result<()> {
+fn widen(data: &mut Data, (relation, key): (&str, &[String]), column: &str, values: &ArrayRef) -> Result<()> {
     let Some(now) = data.columns(relation, [column].into_iter())?.pop() else { return Ok(()) };
     let theirs = Type::of(values.data_type()).unwrap_or(Type::Null);
     if now.is_open || now.nature.is_some() || now.logical == theirs || values.logical_null_count() == values.len() {
@@ -67,6 +67,14 @@ fn widen(data: &mut Data, relation: &str, column: &str, values: &ArrayRef) -> Re
         },
     )?;
     let (own, to) = (data.own_name(relation)?, if is_empty { theirs } else { wide.unwrap_or(Type::Text) });
+    // A whole number that was stored as 10.0 cannot be told from one that was sent so.
+    let has_fraction = matches!(now.logical, Type::Decimal { scale: 1.., .. } | Type::Float | Type::Float32);
+    if to == Type::Text && has_fraction && !is_empty && same_name(column, key.iter().map(String::as_str)).is_some() {
+        return Err(Error::invalid(format!(
+            "the key `{column}` holds fractions, and as text its old rows would not be found"
+        ))
+        .help("receive into another table, and declare the column as `text` in the next contract"));
+    }
     if to == now.logical { Ok(()) } else { data.store()?.retype(&own, &now.name, &to) }
 }
 

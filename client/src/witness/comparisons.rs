@@ -53,7 +53,8 @@ pub fn guard(
 /// To declare a column as text settles a doubt, but does not make an enum's order that of its labels.
 fn nature(column: &Outlined) -> Option<&Nature> {
     let is_settled = |own: &&Nature| column.is_declared && matches!(own, Nature::Doubtful(_));
-    column.own.nature.as_ref().filter(|own| column.logical == Type::Text && !is_settled(own))
+    let item = if let Type::List(item) = &column.logical { item } else { &column.logical };
+    column.own.nature.as_ref().filter(|own| *item == Type::Text && !is_settled(own))
 }
 
 fn judge(comparison: &Comparison, outline: &Outline, parameters: &Parameters) -> Result<Verdict> {

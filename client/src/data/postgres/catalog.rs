@@ -44,7 +44,7 @@ const COLUMNS: &str = "
            item.oid IS NOT NULL AS is_array, layers.modifier, layers.depth, format_type(base.oid, -1) AS sql_type,
            a.atthasdef OR a.attidentity <> '' AS has_default, a.attgenerated <> '' AS is_computed,
            (SELECT array_position(conkey, a.attnum) FROM pg_constraint WHERE conrelid = $1 AND contype = 'p') AS key_position,
-           (SELECT array_agg(enumlabel::text) FROM pg_enum WHERE enumtypid = base.oid) AS labels,
+           (SELECT array_agg(enumlabel::text) FROM pg_enum WHERE enumtypid = coalesce(item.oid, base.oid)) AS labels,
            EXISTS (SELECT FROM pg_collation WHERE oid = a.attcollation AND NOT collisdeterministic) AS is_caseless,
            has_column_privilege($1, a.attnum, 'SELECT') AS is_readable, scale(0::money::numeric) AS money_scale
     FROM layers
@@ -129,13 +129,16 @@ fn column(row: &postgres::Row) -> Result<Column, postgres::Error> {
         ("interval", _) if is_array => Type::Text,
         (other, _) => logical(other),
     };
+    let is_text = item == Type::Text;
     let logical = if is_array { Type::List(Box::new(item)) } else { item };
     let nature = match (built_in, row.try_get("labels")?) {
-        _ if logical != Type::Text => None,
+        _ if !is_text => None,
         _ if type_name == "citext" || row.try_get("is_caseless")? => Some(Nature::Caseless),
         (_, Some(labels)) => Some(Nature::Enum(labels)),
         ("text" | "varchar" | "name", _) => None,
         ("uuid", _) => Some(Nature::Uuid),
+        // Items keep the spelling that the server gives them.
+        _ if is_array => Some(Nature::Foreign(format!("{type_name}[]"))),
         ("json" | "jsonb", _) => Some(Nature::Json),
         ("bpchar", _) => Some(Nature::Padded),
         ("inet", _) => Some(Nature::Address),

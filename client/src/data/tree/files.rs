@@ -18,7 +18,7 @@ use crate::data::blob::Blob;
 use crate::data::formats::{Format, ParquetWriter, Table, Writer};
 use crate::data::names::{names_of, same_name};
 use crate::data::source::{Described, LOAD_IT_YOURSELF, Scan, Sink, Source, Store};
-use crate::data::spelled::Spelled;
+use crate::data::spelled::{Retry, Spelled};
 use crate::files;
 
 pub struct Files {
@@ -83,7 +83,10 @@ impl Files {
     }
 
     fn spelled_for(&self, relation: &str) -> Spelled {
-        self.agreed.get(relation).map_or_else(|| self.spelled.clone(), |agreed| self.spelled.or(agreed))
+        self.agreed
+            .get(relation)
+            .filter(|_| self.spelled.retry != Some(Retry::AsExported))
+            .map_or_else(|| self.spelled.clone(), |agreed| self.spelled.or(agreed))
     }
 
     fn table(&mut self, relation: &str) -> Result<Rc<dyn Table>> {
@@ -237,14 +240,8 @@ impl Source for Files {
     }
 
     fn other_readings(&self) -> Vec<Box<dyn Source>> {
-        let has_nulls = self.agreed.values().any(|agreed| !agreed.nulls.is_empty());
-        let agreements = [Some(self.agreed.clone()), has_nulls.then(BTreeMap::new)].into_iter().flatten();
-        let readings = agreements
-            .flat_map(|agreed| self.spelled.completions().into_iter().map(move |spelled| (agreed.clone(), spelled)));
-        let reading = |(agreed, spelled)| {
-            Box::new(Self { agreed, ..Self::over(&self.place, self.listing.clone(), spelled) }) as _
-        };
-        readings.filter(|_| self.has_read_csv).map(reading).collect()
+        let reading = |spelled| Box::new(Self::over(&self.place, self.listing.clone(), spelled)) as _;
+        self.spelled.retries().into_iter().filter(|_| self.has_read_csv).map(reading).collect()
     }
 
     fn store(&mut self) -> Result<&mut dyn Store> {

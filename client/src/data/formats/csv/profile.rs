@@ -50,7 +50,12 @@ impl Profile {
 
     /// Of values that come from no CSV file, and so are only numbers or dates if they are plainly so.
     pub fn plain() -> Self {
-        Self::new(Subject::BOTH.map(|subject| Spelling { subject, declared: Some(Way::Text), delimiter: b',' }))
+        Self::new(Subject::BOTH.map(|subject| Spelling {
+            subject,
+            declared: Some(Way::Text),
+            is_guess: false,
+            delimiter: b',',
+        }))
     }
 
     pub fn add(&mut self, cells: &LargeStringArray, lines: &[usize]) {

@@ -21,6 +21,8 @@ pub enum Subject {
 pub struct Spelling {
     pub subject: Subject,
     pub declared: Option<Way>,
+    /// Nobody has declared it: an audit tries it.
+    pub is_guess: bool,
     pub delimiter: u8,
 }
 
@@ -84,6 +86,14 @@ impl Spelling {
             [false, true] => Some(Way::Second),
             _ => None,
         };
+        if let Some(proven) = agreed(own.only).filter(|proven| self.is_guess && Some(*proven) != self.declared) {
+            // The cells that prove the other way may be new, but then the rest must have had the guessed one by itself.
+            let (rest, others) =
+                (Proofs { only: [false; 2], ..own.clone() }, file.filter(|other| !std::ptr::eq(*other, own)));
+            let before =
+                Self { declared: None, is_guess: false, ..*self }.way(&rest, others.collect::<Vec<_>>().into_iter());
+            return before.or(Some(proven));
+        }
         if self.declared.is_some() || own.only != [false; 2] {
             return self.declared.or(agreed(own.only));
         }
@@ -124,7 +134,7 @@ impl Spelling {
         cells.map(|(row, cell)| cell.map(|cell| rewrite(row, cell)).transpose()).collect()
     }
 
-    fn refusal(&self, cell: &str, is_ambiguous: bool) -> Error {
+    pub fn refusal(&self, cell: &str, is_ambiguous: bool) -> Error {
         let (either, [setting, first, second]) = match self.subject {
             Subject::Dates => ("could have the day or the month first", ["dates", "dmy", "mdy"]),
             Subject::Numbers => ("could be a fraction or thousands", ["decimal", "point", "comma"]),

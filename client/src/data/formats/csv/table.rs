@@ -16,7 +16,7 @@ use super::spelling::{Spelling, Subject};
 use crate::data::blob::Blob;
 use crate::data::formats::table::Table;
 use crate::data::source::{Described, Scan, Sink, Wanted};
-use crate::data::spelled::{Spelled, Way};
+use crate::data::spelled::{Retry, Spelled, Way};
 use crate::text::{Form, Pieces};
 
 const BATCH_ROWS: usize = 16_384;
@@ -102,11 +102,17 @@ impl Csv {
 
     pub(super) fn spelling(&self, subject: Subject) -> Spelling {
         let declared = if subject == Subject::Dates { self.spelled.dates } else { self.spelled.decimal };
-        Spelling { subject, declared, delimiter: self.header.syntax.delimiter }
+        let guess = match (self.spelled.retry, subject) {
+            (Some(Retry::Guessing { dates, .. }), Subject::Dates) => Some(dates),
+            (Some(Retry::Guessing { decimal, .. }), Subject::Numbers) => Some(decimal),
+            _ => None,
+        };
+        let is_guess = declared.is_none() && guess.is_some();
+        Spelling { subject, declared: declared.or(guess), is_guess, delimiter: self.header.syntax.delimiter }
     }
 
     pub(super) fn way(&self, at: usize, subject: Subject) -> Result<Option<Way>> {
-        if let declared @ Some(_) = self.spelling(subject).declared {
+        if let Spelling { declared: declared @ Some(_), is_guess: false, .. } = self.spelling(subject) {
             return Ok(declared);
         }
         let all = self.profiles()?;

@@ -67,7 +67,13 @@ impl CsvWriter {
             [None, Some(_)] => Some(Way::Second),
             _ => None,
         });
-        spelling.declared.or(proven).map_or_else(|| self.0.way(at, subject), |way| Ok(Some(way)))
+        let way = spelling.declared.or(proven).map_or_else(|| self.0.way(at, subject), |way| Ok(Some(way)))?;
+        // A new fraction would settle what the old cells mean.
+        let doubtful = sample.cells.iter().find(|cell| matches!(spelling.readings(cell), [one, other] if one != other));
+        match doubtful.filter(|_| way.is_none() && subject == Subject::Numbers) {
+            Some(cell) => Err(self.0.blob.within(spelling.refusal(cell, true))),
+            None => Ok(way),
+        }
     }
 
     /// The rows as lines. `extra` names a column that goes before the file's own.
