@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs the release and this checkout against each other, and prints a line for each check.
-# Usage: check-upgrade.sh [store | released-client | released-broker | new-terms]...    by default, all
+# Usage: check-upgrade.sh [store | released-client | released-broker | new-terms | meanings]...    by default, all
 #   POR=PATH           the new `por`, rather than build this checkout
 #   POR_RELEASED=DIR   the release's bin/por and guests/*.wasm, rather than build it
 set -euo pipefail

@@ -27,11 +27,15 @@ done
 "$python" -m unittest discover -s tests/values
 "$python" tests/engine_values.py
 "$python" tests/values_judge.py
+"$python" tests/sql_judge
+"$POR" functions | diff docs/sql-functions.md - || fail "docs/sql-functions.md is outdated" "write it with: por functions"
 
 checker=../shared/provenance
 if [ -d "$checker" ]; then
   "$python" "$checker/check.py" cases "$checker/cases.toml"
   "$python" "$checker/check.py" tpch 0.01
+  "$python" "$checker/postgres.py" "$checker/postgres.toml"
+  "$python" tests/sqllogictest.py
   "$python" tests/tpcds.py
 else
   say "SKIPPED: the provenance checker, since $checker is absent"

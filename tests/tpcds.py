@@ -5,7 +5,7 @@
 
 $POR names the binary (default: `por` on PATH). The checks come from ../shared/provenance/check.py,
 beside the checkout. A query passes, is clearly refused (exit 1 with a message), or is wrong.
-The run fails if any is wrong, or if fewer than 85 of a full run pass.
+The run fails if any is wrong, or if any of a full run is refused.
 """
 
 import importlib
@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 
 CHECKS = Path(__file__).resolve().parents[2] / "shared" / "provenance"
-MUST_PASS = 85
+MUST_PASS = 99
 
 KEYS = {
     "call_center": ["cc_call_center_sk"],

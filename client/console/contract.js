@@ -86,11 +86,15 @@ function policies(packs) {
 /** @param {Terms} terms */
 function senderKeeps({ sender, witness }) {
   /** @param {RelationTerms} relation */
-  const duties = ({ key, require, references, labels }) => [
+  const duties = ({ key, require, references, labels, types = {}, nulls = [], dates, decimal }) => [
     html("div", {}, "Rows are known by ", code(key.join(", "))),
     require.length > 0 && html("div", {}, "Keeps ", code(require.join(", ")), ", even if not shared"),
     ...Object.entries(references).map(([columns, to]) => aside(`${columns} refers to ${to}`)),
     ...Object.entries(labels).map(([column, own]) => aside(`${column} is labelled ${listed(own)}`)),
+    ...Object.entries(types).map(([column, type]) => aside(`${column} has the type ${type}`)),
+    nulls.length > 0 && aside(`NULL is spelled ${listed(nulls)}`),
+    dates !== undefined && aside(`Dates are in the order ${dates}`),
+    decimal !== undefined && aside(`Numbers have a decimal ${decimal}`),
   ];
   return card(
     `The sender, ${sender}, keeps`,
@@ -111,8 +115,8 @@ function destinationKeeps({ destination, queries, result, audit }) {
 }
 
 /** @param {Terms} terms */
-function queries({ queries, parameters }) {
-  const declared = Object.entries(parameters).map(([name, type]) => `$${name} (${type})`);
+function queries({ queries, parameters, secrets = [] }) {
+  const declared = Object.entries(parameters).map(([name, type]) => `$${name} (${secrets.includes(name) ? "a secret" : type})`);
   return [
     ...Object.entries(queries).flatMap(([name, sql]) => [html("h3", {}, name), html("pre", {}, sql.trim())]),
     declared.length > 0 && html("p", {}, `The sender sets ${listed(declared)} for each exchange.`),

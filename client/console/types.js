@@ -63,12 +63,13 @@
  * @typedef {{
  *   name: string, sender: string, destination: string, auditors: string[], retain: string, purpose: string,
  *   "reveal-ids": boolean, terms: Record<string, string>, queries: Record<string, string>,
- *   parameters: Record<string, string>, witness: Record<string, RelationTerms>,
+ *   parameters: Record<string, string>, secrets?: string[], witness: Record<string, RelationTerms>,
  *   result: Record<string, {keep: string[]} | undefined>, audit: AuditTerms,
  *   limits: {fuel: number, memory: string, time: string},
  * }} Terms
  * @typedef {{
  *   key: string[], require: string[], references: Record<string, string>, labels: Record<string, string[]>,
+ *   types?: Record<string, string>, nulls?: string[], dates?: string, decimal?: string,
  * }} RelationTerms
  * @typedef {{
  *   challenges: number, every: string | null, "answer-within": string, "map-within": string,

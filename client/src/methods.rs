@@ -90,6 +90,8 @@ methods! { contracts:
     fn propose(file: &ContractFile) -> Result<ContractView>;
     /// The verdict that proposing these terms would get.
     fn check_terms(terms: &Terms) -> Result<ContractVerdict>;
+    /// How the answers under a contract of the first release have changed, by the types of its latest witness.
+    fn contract_changes(id: ContractId) -> Result<ContractChanges>;
     /// Signs a contract, once its signed terms are understood whole and pin this party's key.
     fn sign_contract(id: ContractId) -> Result<ContractView>;
     /// Stops further exchanges under a contract.

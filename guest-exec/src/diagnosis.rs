@@ -6,7 +6,9 @@ use por_protocol::data::Database;
 use wasmtime::Store;
 
 use crate::bindings::diagnosed_query::DiagnosedQueryPre;
-use crate::bindings::diagnosed_query::exports::por::guest::diagnosis::{self, Comparison, UnresolvedName};
+use crate::bindings::diagnosed_query::exports::por::guest::diagnosis::{
+    self, Comparison, Differences, Signature, UnresolvedName,
+};
 use crate::bindings::diagnosed_query::exports::por::guest::engine::{Catalog, Relation};
 use crate::guest::Guest;
 use crate::instance::State;
@@ -31,6 +33,19 @@ impl Guest {
         limits: &Limits,
     ) -> Result<Option<Vec<Comparison>>> {
         self.diagnose(data, limits, |engine, store, catalog| Ok(engine.call_comparisons(store, sql, catalog)?.ok()))
+    }
+
+    /// How a query's answer may differ from the first release's. None if the query is refused.
+    pub fn changes(&self, sql: &str, data: (&Database, &Parameters), limits: &Limits) -> Result<Option<Differences>> {
+        self.diagnose(data, limits, |engine, store, catalog| Ok(engine.call_changes(store, sql, catalog)?.ok()))
+    }
+
+    /// The operators and functions that a query may call.
+    pub fn signatures(&self) -> Result<Vec<Signature>> {
+        self.start(&Limits::default(), query::SUBJECT)?.call(|store| {
+            let engine = DiagnosedQueryPre::new(self.linked.clone())?.instantiate(&mut *store)?;
+            engine.por_guest_diagnosis().call_signatures(store)
+        })
     }
 
     fn diagnose<T: Send>(

@@ -18,14 +18,16 @@ mod tables;
 mod verifier;
 mod wasi;
 
-pub use bindings::diagnosed_query::exports::por::guest::diagnosis::{Compared, Comparison, UnresolvedName};
+pub use bindings::diagnosed_query::exports::por::guest::diagnosis::{
+    Compared, Comparison, Differences, Signature, UnresolvedName,
+};
 pub use bindings::query::exports::por::guest::engine::{Piece, Scan};
 pub use compile::{Compiler, start_process};
 pub use constraint::{Finding, Verdict};
 pub use evidence::Evidence;
 pub use guest::Guest;
 pub use instance::{Usage, ran_out_of_memory};
-pub use query::{Completion, Parameters, QueryRun};
+pub use query::{Completion, Parameters, QueryRun, with_secrets};
 pub use sandbox::{BUILT_IN_CHECKS, Embedded, QUERY_ENGINE, Sandbox};
 
 /// Where the build left every guest, among them the example plugins and the fixtures that tests run.

@@ -1,9 +1,11 @@
 //! The host's side of the `query` world.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder, Buffer};
+use arrow_schema::{Field, FieldRef, Fields, Schema, SchemaRef};
 use por_protocol::contract::Limits;
 use por_protocol::contract::query::{Construct, ConstructKind, Origin, QueryFacts, Span};
 use por_protocol::data::{Database, Relation, Type, conform, normalise, table};
@@ -19,6 +21,10 @@ use crate::instance::{Run, State, Usage};
 use crate::ipc;
 
 pub(crate) const SUBJECT: &str = "the query";
+// The released interface cannot grow, so these travel in a field's metadata, and as a hazard of this name.
+const KEY_MARK: &str = "por:key";
+const SECRET_MARK: &str = "por:secret";
+const ACCIDENT: &str = "accident";
 
 /// One row, with a typed column for each parameter.
 pub type Parameters = RecordBatch;
@@ -58,7 +64,15 @@ impl Guest {
         let catalog = data.map(|(data, parameters)| catalog(data, parameters)).transpose()?;
         let (mut run, engine) = self.start_engine(limits)?;
         let facts = run.call(|store| engine.por_guest_engine().call_inspect(store, sql, catalog.as_ref()))?;
-        facts.map(Into::into).map_err(|error| explain(error, name, sql))
+        let mut facts = facts.map_err(|error| explain(error, name, sql))?;
+        let is_accident = |own: &mut wit::Construct| own.kind == wit::ConstructKind::Hazard && own.name == ACCIDENT;
+        let accidents =
+            facts.constructs.extract_if(.., is_accident).map(|wit::Construct { spelling, span, .. }| {
+                let (message, help) = spelling.split_once('\n').unwrap_or((&spelling, ""));
+                let help = Some(help.to_owned()).filter(|help| !help.is_empty());
+                explain(wit::SqlError { query: 0, message: message.to_owned(), help, span }, name, sql)
+            });
+        Ok(QueryFacts { accidents: accidents.collect(), ..facts.into() })
     }
 
     /// Where a query reads `data`, whose rows are not looked at, and what holds of the rows that matter there.
@@ -139,10 +153,25 @@ impl QueryRun {
 
 pub(crate) fn catalog(data: &Database, parameters: &Parameters) -> Result<wit::Catalog> {
     let relations = data.relations().iter().map(|relation| {
-        let schema = ipc::encode(&RecordBatch::new_empty(relation.rows().schema()))?;
+        let schema =
+            ipc::encode(&RecordBatch::new_empty(marked(relation.rows().schema_ref(), relation.key(), KEY_MARK)))?;
         Ok(wit::Relation { name: relation.name().to_owned(), rows: relation.row_count() as u32, schema })
     });
     Ok(wit::Catalog { relations: relations.collect::<Result<_>>()?, parameters: ipc::encode(parameters)? })
+}
+
+/// Makes these parameters secrets: the engine lets them be the key of `hmac`, and nothing else.
+pub fn with_secrets(parameters: Parameters, secrets: &[String]) -> Result<Parameters> {
+    let schema = marked(parameters.schema_ref(), secrets, SECRET_MARK);
+    Ok(parameters.with_schema(schema)?)
+}
+
+fn marked(schema: &Schema, columns: &[String], mark: &str) -> SchemaRef {
+    let own = |field: &FieldRef| match columns.contains(field.name()) {
+        true => Arc::new(Field::clone(field).with_metadata(HashMap::from([(mark.to_owned(), String::new())]))),
+        false => Arc::clone(field),
+    };
+    Arc::new(Schema::new(schema.fields().iter().map(own).collect::<Fields>()))
 }
 
 fn result(name: &str, batches: &[RecordBatch]) -> Result<Relation> {
@@ -188,6 +217,7 @@ impl From<wit::Facts> for QueryFacts {
         let origin = |wit::Origin { relation, column, aggregated }| Origin { relation, column, aggregated };
         Self {
             constructs: facts.constructs.into_iter().map(construct).collect(),
+            accidents: Vec::new(),
             reads: facts.reads.into_iter().map(|reading| (reading.relation, reading.columns)).collect(),
             outputs: facts
                 .outputs

@@ -20,6 +20,8 @@ pub struct Plan<'a> {
     pub(crate) allowed: BTreeMap<String, Allowed>,
     /// The relations that the witness must hold, and their columns beside the key.
     pub needs: BTreeMap<String, BTreeSet<String>>,
+    /// Why PostgreSQL would refuse some of the SQL. See [`Accidents`](crate::Accidents).
+    pub accidents: Vec<Error>,
 }
 
 impl<'a> Pipeline<'a> {
@@ -29,12 +31,13 @@ impl<'a> Pipeline<'a> {
         let terms = self.terms().clone();
         let parameters = typed_parameters(&terms, self.parameters)?;
         let inspect = |name: &str, sql: &str| self.engine.inspect(name, sql, Some((data, &parameters)), &terms.limits);
-        let mut needs = BTreeMap::<String, BTreeSet<String>>::new();
+        let (mut needs, mut accidents) = (BTreeMap::<String, BTreeSet<String>>::new(), Vec::new());
 
         let mut checked_columns = BTreeMap::<String, BTreeSet<String>>::new();
         for (check, (name, sql)) in conditions(&terms) {
             let facts = inspect(&name, &sql)?;
             judge_condition(&terms, &QueryUnderTest { name: &name, sql: &sql, facts: &facts })?;
+            accidents.extend(facts.accidents);
             for (relation, columns) in facts.reads {
                 needs.entry(relation.clone()).or_default().extend(columns.clone());
                 checked_columns
@@ -54,6 +57,7 @@ impl<'a> Pipeline<'a> {
         for ((name, facts), sql) in facts.iter().zip(terms.queries.values()) {
             allowed.insert(name.clone(), self.judge.evaluate(&QueryUnderTest { name, sql, facts })?);
             check_kept_columns(&terms, name, facts)?;
+            accidents.extend(facts.accidents.iter().cloned());
             facts
                 .reads
                 .iter()
@@ -71,7 +75,7 @@ impl<'a> Pipeline<'a> {
         for (relation, columns) in required.into_iter().filter(|(relation, _)| targets.contains(relation)) {
             needs.entry(relation.to_owned()).or_default().extend(columns.into_iter().map(str::to_owned));
         }
-        Ok(Plan { pipeline: self, parameters, facts, allowed, needs })
+        Ok(Plan { pipeline: self, parameters, facts, allowed, needs, accidents })
     }
 }
 
@@ -89,12 +93,18 @@ impl Plan<'_> {
 
 /// What the baseline can tell from the SQL alone, before there is any data.
 pub fn judge_texts(engine: &Guest, terms: &Terms, limits: &Limits) -> Result<()> {
-    let judge = baseline_judge(terms)?;
+    accidents_in_texts(engine, terms, limits).map(drop)
+}
+
+/// Judges as [`judge_texts`] does, and gives the accidents that show without any types.
+pub fn accidents_in_texts(engine: &Guest, terms: &Terms, limits: &Limits) -> Result<Vec<Error>> {
+    let (judge, mut accidents) = (baseline_judge(terms)?, Vec::new());
     for (name, sql) in all_queries(terms) {
         let facts = engine.inspect(&name, &sql, None, limits)?;
         let _allowed = judge.evaluate(&QueryUnderTest { name: &name, sql: &sql, facts: &facts })?;
+        accidents.extend(facts.accidents);
     }
-    Ok(())
+    Ok(accidents)
 }
 
 /// All the SQL of a contract, by name: its queries, and its checks' conditions.

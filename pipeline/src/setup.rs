@@ -3,12 +3,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, LargeStringArray};
-use por_guest_exec::{Guest, Parameters, Sandbox};
+use arrow_array::cast::AsArray;
+use arrow_array::{ArrayRef, LargeStringArray, new_null_array};
+use por_guest_exec::{Guest, Parameters, Sandbox, with_secrets};
 use por_policies::Judge;
 use por_protocol::contract::Terms;
-use por_protocol::data::{conform, table};
+use por_protocol::data::{Type, conform, table};
 use por_protocol::{Digest, Error, Result, did_you_mean, printable};
+
+const SHORTEST_SECRET: usize = 16;
 
 /// The guests, the policies and the parameters of one run.
 pub struct Pipeline<'a> {
@@ -45,7 +48,21 @@ pub fn typed_parameters(terms: &Terms, given: &BTreeMap<String, String>) -> Resu
             Error::invalid(format!("the value of the parameter `{name}` is not a `{declared}`"))
                 .help("write numbers plainly, and dates as 2030-01-31")
         };
-        columns.push((name.clone(), value.map_err(|_| refusal())?));
+        let value = value.map_err(|_| refusal())?;
+        let length = value.as_binary_opt::<i64>().map_or(text.len(), |bytes| bytes.value_data().len());
+        if terms.secrets.contains(name) && length < SHORTEST_SECRET {
+            return Err(Error::invalid(format!(
+                "the secret `{name}` is shorter than {SHORTEST_SECRET} bytes, and could be guessed"
+            ))
+            .help(format!("make one with `openssl rand -hex 32 > FILE`, and pass `--param-file {name}=FILE`")));
+        }
+        columns.push((name.clone(), value));
     }
-    table(columns, 1)
+    with_secrets(table(columns, 1)?, &terms.secrets)
+}
+
+/// NULLs of the declared types, with which a query can be planned.
+pub fn unset_parameters(types: &BTreeMap<String, Type>, secrets: &[String]) -> Result<Parameters> {
+    let columns = types.iter().map(|(name, own)| (name.clone(), new_null_array(&own.physical(), 1)));
+    with_secrets(table(columns.collect(), 1)?, secrets)
 }

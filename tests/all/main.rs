@@ -3,6 +3,7 @@
 
 mod support;
 
+mod accidents;
 mod api;
 mod archives;
 mod attestation;
@@ -32,6 +33,7 @@ mod replay;
 mod row_ids;
 mod s3;
 mod schedule;
+mod secrets;
 mod sharing;
 mod sql;
 #[path = "../surface/releases/mod.rs"]

@@ -115,6 +115,15 @@ fn each_operator_cites_what_the_table_of_rules_says() {
         ("SELECT name FROM people ORDER BY name DESC OFFSET 1 ROW FETCH FIRST 1 ROW ONLY", &["di <- p4", "context p5"]),
         ("SELECT day, count(count) FROM visits WHERE \"Count\" > 2 GROUP BY 1", &["2030-02-01|1 <- V2"]),
         ("SELECT 1 + 1", &["2 <-"]),
+        (
+            "SELECT CASE WHEN id NOT IN (SELECT person FROM buys WHERE person > 2) THEN name END FROM people WHERE id IN (2, 3)",
+            &["ben <- p2", "NULL <- b13 p3"],
+        ),
+        ("SELECT name FROM (SELECT id, name, count(*) OVER () AS unused FROM people) s WHERE id = 1", &["ann <- p1"]),
+        (
+            "SELECT CASE WHEN id = 1 THEN 0 ELSE (SELECT max(amount) FROM buys WHERE id = 12) END FROM people WHERE id < 3",
+            &["0 <- p1", "20 <- b12 p2"],
+        ),
     ];
     for (sql, expected) in cases {
         assert_eq!(
@@ -138,6 +147,9 @@ fn what_datafusion_alone_gets_wrong_is_right_or_refused() {
         ("SELECT f FROM t WHERE id = 1 UNION ALL SELECT 0.5", "1|1e-20 2|0.5"),
         ("SELECT sum(big), -min(big) * 2 FROM t", "1|9223372036854775806|4"),
         ("SELECT a.id FROM t a SEMI JOIN t b ON a.id = b.id + 2", "1|3"),
+        ("SELECT id FROM (SELECT 4 AS id) a FULL JOIN t b USING (id)", "1|1 2|2 3|3 4|4"),
+        ("SELECT * FROM (SELECT 4 AS id) z LEFT JOIN (SELECT id, g FROM t) a USING (id)", "1|4|NULL"),
+        ("SELECT CAST(g || 'b' AS CHARACTER VARYING(1)) FROM t WHERE id = 1", "1|a"),
     ] {
         assert_eq!(rows(sql).unwrap(), expected, "{sql}");
     }
@@ -146,9 +158,6 @@ fn what_datafusion_alone_gets_wrong_is_right_or_refused() {
         ("SELECT 9223372036854775807 * 2", "verflow"),
         ("SELECT sum(big) FROM t WHERE id < 3", "out of range"),
         ("SELECT sum(big) OVER (ORDER BY id) FROM t", "out of range"),
-        ("SELECT id FROM t a FULL JOIN t b USING (id)", "join with ON"),
-        ("SELECT * FROM t z LEFT JOIN t a USING (id)", "name the columns"),
-        ("SELECT CAST(g AS CHARACTER VARYING(1)) FROM t", "CAST to a length"),
     ] {
         assert_holds(rows(sql).unwrap_err(), cause);
     }
@@ -263,7 +272,7 @@ fn mistakes_get_a_clear_message() {
     ] {
         assert_holds(over(&SHOP, &[sql]).err().unwrap_or_else(|| panic!("{sql} ran")), cause);
     }
-    assert_eq!(explained(&over(&SHOP, &[&sum(400)]).unwrap()), ["400 <- p1"]);
+    assert_eq!(explained(&over(&SHOP, &[&sum(990)]).unwrap()), ["990 <- p1"]);
 }
 
 #[test]
@@ -281,4 +290,29 @@ fn order_dependent_values_do_not_depend_on_what_else_is_in_the_database() {
     let bytes = |witness: &Witness| por_protocol::audit::canonical::to_bytes(&witness.evidence.results).unwrap();
     assert!(first.kept[0].rows < 10_000);
     assert_eq!(bytes(&derive(folder.path(), &queries).unwrap()), bytes(&first));
+}
+
+#[test]
+fn extensions_keep_their_meaning() {
+    for (sql, expected) in [
+        ("SELECT id FROM buys QUALIFY rank() OVER (PARTITION BY person ORDER BY amount DESC) = 2", "10"),
+        ("SELECT b.id FROM people p ASOF JOIN buys b MATCH_CONDITION (p.id * 3 >= b.amount) WHERE p.id = 2", "10"),
+        ("SELECT * FROM (SELECT 1 AS a, 2 AS b UNION ALL BY NAME SELECT 3 AS b, 4 AS a) s WHERE a = 4", "4|3"),
+        ("SELECT * EXCEPT (name, state) FROM people WHERE id = 1", "1"),
+        ("SELECT person, count(*) FROM buys WHERE person = 1 GROUP BY ALL", "1|2"),
+        ("SELECT named_struct('a', id)['a'], [1, 2][2], array_has([1, 2], id) FROM people WHERE id = 1", "1|2|true"),
+        ("SELECT median(amount), approx_distinct(amount), first_value(id ORDER BY amount) FROM buys", "7|5|13"),
+        (
+            "SELECT levenshtein(name, 'anne'), ends_with(name, 'n'), nvl(state, '') FROM people WHERE id = 1",
+            "1|true|CA",
+        ),
+        (
+            "SELECT to_char(day, '%Y/%m'), day + INTERVAL 3 DAY = DATE '2030-02-03' FROM visits WHERE id = 1",
+            "2030/01|true",
+        ),
+        ("SELECT TRY_CAST(name AS int), TRY_CAST('7' AS int) FROM people WHERE id = 1", "NULL|7"),
+    ] {
+        let witness = over(&SHOP, &[sql]).unwrap_or_else(|error| panic!("{sql}: {error}"));
+        assert_eq!(rows_of(witness.evidence.results.relations()[0].rows()), [format!("1|{expected}")], "{sql}");
+    }
 }

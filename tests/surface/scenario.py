@@ -35,6 +35,7 @@ def offline(stage: Stage) -> None:
         "plugin inspect outcomes.sql",
         "plugin run consent.wasm --contract contract.toml --data data --param below=40",
         "plugin run consent.wasm --contract contract.toml --data data --param below=40 --settings {ads}",
+        "functions",
         "policy list",
         "policy schema",
         "policy check pack/rules.cedar",
@@ -85,6 +86,7 @@ def contracts(stage: Stage) -> None:
     stage.step("lab", "status", "with a contract to sign")
     stage.step("lab", "contract sign {contract}")
     stage.step("regulator", "contract show study")
+    stage.step("lab", "contract check study")
     stage.step("clinic", "contract propose brief.toml")
     stage.step("lab", "contract sign brief")
     stage.step("clinic", "contract list")

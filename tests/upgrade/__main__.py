@@ -8,6 +8,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+import meanings
 import mixed
 import new_terms
 import store
@@ -20,6 +21,7 @@ PARTS = {
     "released-client": mixed.released_client,
     "released-broker": mixed.released_broker,
     "new-terms": new_terms.released_client,
+    "meanings": meanings.signed_sql,
 }
 
 

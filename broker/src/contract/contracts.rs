@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use por_guest_exec::{QUERY_ENGINE, Sandbox};
-use por_pipeline::judge_texts;
+use por_pipeline::{Accidents, accidents_in_texts, all_queries, changes};
 use por_policies::{Allowed, Judge};
 use por_protocol::api::documents::{ContractEnd, ContractSignature};
-use por_protocol::api::{ComponentKind, ContractVerdict, ContractView, Page, Paging, Vocabulary};
+use por_protocol::api::{ComponentKind, ContractChanges, ContractVerdict, ContractView, Page, Paging, Vocabulary};
 use por_protocol::contract::{Check, Contract, Limits, Proposal, Terms};
 use por_protocol::crypto::jws::Jws;
+use por_protocol::data::{Database, RelationSchema};
 use por_protocol::{ContractId, Digest, Error, Kind, PartyName, Result};
 
 use super::agreement::Agreement;
@@ -66,11 +67,10 @@ impl Contracts {
             .verifier
             .iter()
             .try_for_each(|plugin| self.components.plugin(plugin, ComponentKind::Verifier).map(drop))?;
-        self.packs.keep_packs(&self.judge_proposal(
-            caller,
-            &contract.terms,
-            contract.packs.values().copied().collect(),
-        )?)?;
+        let (judge, accidents) =
+            self.judge_proposal(caller, &contract.terms, contract.packs.values().copied().collect())?;
+        Accidents::under(caller.vocabulary).judge(&accidents)?;
+        self.packs.keep_packs(&judge)?;
 
         let record = ContractRecord {
             id,
@@ -93,12 +93,25 @@ impl Contracts {
     pub fn check_terms(&self, caller: &Caller, terms: &Terms) -> Result<ContractVerdict> {
         terms.validate()?;
         let pinned = terms.policies.iter().map(|name| Ok(self.packs.pack(name)?.digest)).collect::<Result<_>>()?;
-        let judge = self.judge_proposal(caller, terms, pinned)?;
+        let (judge, accidents) = self.judge_proposal(caller, terms, pinned)?;
+        let is_agreed = |own: &Agreement| {
+            own.record.vocabulary == Vocabulary::FIRST && all_queries(own.terms()).eq(all_queries(terms))
+        };
+        if !accidents.is_empty() && !self.agreements_of(caller)?.iter().any(is_agreed) {
+            Accidents::under(caller.vocabulary).judge(&accidents)?;
+        }
         Ok(ContractVerdict {
             packs: judge.packs(),
             parties: judge.subject.parties,
             warnings: terms.warnings(self.clock.now()),
         })
+    }
+
+    /// How the answers to these terms have changed since the first release, over relations of these types.
+    pub fn changes(&self, terms: &Terms, relations: &[RelationSchema]) -> Result<ContractChanges> {
+        let data = Database::new(relations.iter().map(RelationSchema::without_rows).collect::<Result<_>>()?)?;
+        let (engine, limits) = (self.sandbox.embedded(&QUERY_ENGINE)?, Limits::default());
+        self.admission.run(0, &limits, || {}, |allowance| changes(&engine, terms, &data, &allowance.limits(&limits)))
     }
 
     pub fn sign_contract(&self, caller: &Caller, id: ContractId, signed: &Jws) -> Result<ContractView> {
@@ -174,8 +187,8 @@ impl Contracts {
         Ok(Agreement { ledger: state.ledger.id, record, proposal })
     }
 
-    /// Asks for every signer, so that nobody proposes what another could not sign.
-    fn judge_proposal(&self, caller: &Caller, terms: &Terms, pinned: Vec<Digest>) -> Result<Judge> {
+    /// Asks for every signer, so that nobody proposes what another could not sign. Also gives the SQL's accidents.
+    fn judge_proposal(&self, caller: &Caller, terms: &Terms, pinned: Vec<Digest>) -> Result<(Judge, Vec<Error>)> {
         if !terms.members().contains(&caller.name) {
             return Err(Kind::Forbidden
                 .because(format!("`{}` has no part in this contract", caller.name))
@@ -184,8 +197,13 @@ impl Contracts {
         let judge = self.packs.judge_now(terms, pinned)?;
         terms.signers().into_iter().chain([&caller.name]).try_for_each(|signer| judge.sign(signer).map(drop))?;
         let (engine, limits) = (self.sandbox.embedded(&QUERY_ENGINE)?, Limits::default());
-        self.admission.run(0, &limits, || {}, |allowance| judge_texts(&engine, terms, &allowance.limits(&limits)))?;
-        Ok(judge)
+        let found = self.admission.run(
+            0,
+            &limits,
+            || {},
+            |allowance| accidents_in_texts(&engine, terms, &allowance.limits(&limits)),
+        )?;
+        Ok((judge, found))
     }
 }
 

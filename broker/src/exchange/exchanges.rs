@@ -3,12 +3,14 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use por_protocol::api::{ExchangeState, ExchangeView, Page, Paging, Published, Side, SideView, Vocabulary};
+use por_protocol::api::{
+    ContractChanges, ExchangeState, ExchangeView, Page, Paging, Published, Side, SideView, Vocabulary,
+};
 
 use por_protocol::api::receipt::{Receipt, Salts};
 use por_protocol::crypto::jws::Jws;
 use por_protocol::data::RelationSchema;
-use por_protocol::{ContractId, Digest, Error, ExchangeId, Result, Timestamp};
+use por_protocol::{ContractId, Digest, Error, ExchangeId, Kind, Result, Timestamp};
 
 use super::published::{Exchange, anomalies, reserved_challenges};
 use super::record::{Details, EXCHANGES, ExchangeRecord};
@@ -97,6 +99,25 @@ impl Exchanges {
         let record: ExchangeRecord =
             state.get(&format!("{EXCHANGES}{id}"))?.ok_or_else(|| not_found("exchange", id))?;
         Ok(Exchange { agreement: self.contracts.agreement_in(state, record.contract)?, record })
+    }
+
+    /// By the types of the latest witness, which the destination is not shown.
+    pub fn contract_changes(&self, caller: &Caller, id: ContractId) -> Result<ContractChanges> {
+        let agreement = self.contracts.agreement(caller, id)?;
+        if agreement.record.vocabulary > Vocabulary::FIRST {
+            return Ok(ContractChanges { changes: Vec::new() });
+        }
+        let all = self
+            .memberships
+            .state_for(caller, &self.shelf.ledger(agreement.ledger))?
+            .all::<ExchangeRecord>(EXCHANGES)?;
+        let latest = all.into_iter().filter(|own| own.contract == id && !own.destroyed).max_by_key(|own| own.published);
+        let latest = latest.ok_or_else(|| {
+            Kind::Conflict
+                .because("the contract has no exchange that shows the types of the sender's columns")
+                .help(format!("the sender can run `por contract check {} --data DATA`", id.short()))
+        })?;
+        self.contracts.changes(agreement.terms(), &self.vaults.details(&latest)?.sides.sender.keeps)
     }
 
     /// Changes the latest state of an exchange. `change` returns whether there is anything to commit.

@@ -100,7 +100,7 @@ impl Publisher {
                 sender: terms.sender.clone(),
                 destination: terms.destination.clone(),
                 queries: job.request.queries,
-                parameters: job.request.parameters.clone(),
+                parameters: terms.without_secrets(&job.request.parameters),
                 checks: job.request.checks,
                 policies: pins.clone(),
                 engine: QUERY_ENGINE.digest,
@@ -116,7 +116,7 @@ impl Publisher {
                 entry: entry.header.index,
             };
             let details = Details {
-                request: job.signed.clone(),
+                request: terms.secrets.is_empty().then(|| job.signed.clone()),
                 receipt: self.exchanges.commit_receipt(entry, &receipt)?,
                 final_receipt: None,
                 mapping: None,

@@ -56,7 +56,8 @@ pub struct SideRecord {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Details {
-    pub request: Jws,
+    /// Not kept if it holds a secret.
+    pub request: Option<Jws>,
     pub receipt: Jws,
     pub final_receipt: Option<Jws>,
     pub mapping: Option<Jws>,

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use por_guest_exec::{BUILT_IN_CHECKS, QUERY_ENGINE, Sandbox};
-use por_pipeline::{Pipeline, typed_parameters};
+use por_pipeline::{Accidents, Pipeline, typed_parameters};
 use por_protocol::api::documents::ShareRequest;
 use por_protocol::api::{ExchangeState, ExchangeView};
 use por_protocol::archive::manifest;
@@ -198,6 +198,7 @@ impl Sharing {
             progress: &progress,
         };
         let plan = pipeline.plan(&witness)?;
+        Accidents::under(job.asked.agreement.record.vocabulary).judge(&plan.accidents)?;
         let released = plan.release(plan.check(plan.evaluate(witness)?.whole()?)?)?;
         progress("making challenges");
         self.publisher.publish(&job.asked, &released, &progress)

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use por_pipeline::machine::random;
 use por_protocol::api::documents::{ContractEnd, ContractSignature};
-use por_protocol::api::{ContractState, ContractVerdict, ContractView, Health, PartyView, Vocabulary};
+use por_protocol::api::{ContractChanges, ContractState, ContractVerdict, ContractView, Health, PartyView, Vocabulary};
 use por_protocol::contract::{CONTRACT_VERSION, Contract, Proposal, Terms};
 use por_protocol::crypto::jws::Jws;
 use por_protocol::{ContractId, Kind, LedgerId, Nonce, PartyName, Result};
@@ -57,6 +57,10 @@ impl Contracts<'_> {
     pub fn check_terms(&self, terms: &Terms) -> Result<ContractVerdict> {
         self.must_be_known_to_broker(terms)?;
         self.api.post("/v1/contract-checks", terms)
+    }
+
+    pub fn contract_changes(&self, id: ContractId) -> Result<ContractChanges> {
+        self.api.get(&format!("/v1/contracts/{id}/changes"))
     }
 
     pub fn sign_contract(&self, id: ContractId) -> Result<ContractView> {

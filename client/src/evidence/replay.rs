@@ -1,5 +1,7 @@
 //! Replays an exchange with no broker, on the very engine that its receipt names.
 
+use std::collections::BTreeMap;
+
 use por_guest_exec::{BUILT_IN_CHECKS, Embedded, Guest, QUERY_ENGINE};
 use por_policies::{Judge, Subject};
 use por_protocol::api::ComponentKind;
@@ -8,7 +10,7 @@ use por_protocol::attestation::nitro::{Document, Root};
 use por_protocol::audit::challenge;
 use por_protocol::contract::{Proposal, Terms};
 use por_protocol::data::{Database, ROW_ID, Relation, RelationSchema};
-use por_protocol::{Digest, Error, Kind, Result};
+use por_protocol::{Digest, Error, Kind, Result, printable};
 
 use super::bundle::Bundle;
 use crate::data::{Data, Wanted, fingerprints, read_whole};
@@ -29,17 +31,41 @@ pub struct Replay {
 impl Workbench {
     /// Succeeds exactly if the receipt holds, and `witness` gives its result and meets its checks.
     pub fn replay(&self, bundle: &Bundle, root: Root, witness: &mut Data, result: &mut Data) -> Result<Replay> {
-        self.replay_as_read(bundle, root, witness, result).or_else(|failure| {
+        self.replay_with_secrets(bundle, root, &BTreeMap::new(), witness, result)
+    }
+
+    /// As [`Self::replay`], with the values of the contract's secrets, which no bundle holds.
+    pub fn replay_with_secrets(
+        &self,
+        bundle: &Bundle,
+        root: Root,
+        secrets: &BTreeMap<String, String>,
+        witness: &mut Data,
+        result: &mut Data,
+    ) -> Result<Replay> {
+        self.replay_as_read(bundle, root, secrets, witness, result).or_else(|failure| {
             // A contract of the first release has that release's types and spellings.
             witness.read_as_released(true);
-            let again = self.replay_as_read(bundle, root, witness, result);
+            let again = self.replay_as_read(bundle, root, secrets, witness, result);
             witness.read_as_released(false);
             again.map_err(|_| failure)
         })
     }
 
-    fn replay_as_read(&self, bundle: &Bundle, root: Root, witness: &mut Data, result: &mut Data) -> Result<Replay> {
+    fn replay_as_read(
+        &self,
+        bundle: &Bundle,
+        root: Root,
+        secrets: &BTreeMap<String, String>,
+        witness: &mut Data,
+        result: &mut Data,
+    ) -> Result<Replay> {
         let (receipt, proposal, enclave) = bundle.verify(root)?;
+        if let Some(name) = proposal.terms().without_secrets(secrets).keys().next() {
+            return Err(Error::invalid(format!("`{}` is not a secret of the contract", printable(name, 100)))
+                .help("leave it out: the receipt has the values of the other parameters"));
+        }
+        let parameters = receipt.parameters.clone().into_iter().chain(secrets.clone()).collect();
         let salt = bundle.salts.result.ok_or_else(|| {
             Error::invalid("the bundle lacks the result's salt")
                 .help("have the sender or the destination run `por export`")
@@ -68,7 +94,7 @@ impl Workbench {
         // The policies had their say then, with the parties' attributes of the time.
         let job = Job {
             judge: Judge::new(Subject::new(proposal.terms().clone(), Vec::new()), Vec::new()),
-            parameters: &receipt.parameters,
+            parameters: &parameters,
             fetch_plugin: &fetch,
         };
         let built_in_checks = || pinned(receipt.built_in_checks, &BUILT_IN_CHECKS, ComponentKind::Constraint);
@@ -77,8 +103,14 @@ impl Workbench {
             .plan(&data)?;
         let evidence = plan.evaluate(data)?.whole()?;
         if challenge::answer(&receipt.exchange, &salt, &evidence.results)? != receipt.result {
-            return Err(Kind::CheckFailed
-                .because("the witness is not valid: the queries give another result than the receipt binds"));
+            let fault = if secrets.is_empty() {
+                "the witness is not valid"
+            } else {
+                "the witness is not valid, or a secret is wrong"
+            };
+            return Err(
+                Kind::CheckFailed.because(format!("{fault}: the queries give another result than the receipt binds"))
+            );
         }
         evidence.results.relations().iter().try_for_each(|replayed| check_result(replayed, result))?;
         plan.check(evidence)?;

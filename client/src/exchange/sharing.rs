@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use por_guest_exec::QUERY_ENGINE;
 use por_pipeline::machine::random;
-use por_pipeline::{Kept, typed_parameters};
+use por_pipeline::{Accidents, Kept, typed_parameters};
 use por_protocol::api::Vocabulary;
 use por_protocol::api::documents::ShareRequest;
 use por_protocol::api::receipt::Receipt;
@@ -81,9 +81,14 @@ impl Sender<'_> {
         }
         let fetch_plugin = |digest| self.registry.component(digest);
         let job = || Job::new(terms, parameters, &fetch_plugin);
+        let accidents = Accidents::under(contract.vocabulary);
         let (witness, results, kept) = match as_is {
-            true => (bench.read(terms, Some(parameters), data)?, None, Vec::new()),
-            false => bench.derive(job()?, data, |_, done| {
+            true => {
+                let witness = bench.read(terms, Some(parameters), data)?;
+                bench.judge_accidents(accidents, job()?, &witness)?;
+                (witness, None, Vec::new())
+            }
+            false => bench.derive_with(accidents, job()?, data, |_, done| {
                 Ok((done.evidence.witness.clone(), Some(done.evidence.results.clone()), done.kept))
             })?,
         };
@@ -192,7 +197,7 @@ impl Sender<'_> {
         let (salt, digest) = receipt.digest_of(Side::Sender, salts)?;
         let request = salts.request.map(|salt| Digest::salted(&salt, &staged.jws.0));
         if request != Some(receipt.request)
-            || receipt.parameters != *parameters
+            || receipt.parameters != contract.terms.without_secrets(parameters)
             || challenge::answer(&exchange.id, &salt, witness)? != digest
         {
             return Err(false_receipt("it does not bind the request and the witness that were sent"));

@@ -14,7 +14,9 @@ use crate::data::{Data, Described, Nature, Rows, Scan, Wanted, same_name};
 pub type Needs = BTreeMap<String, BTreeSet<String>>;
 
 /// The types to give columns whose cells do not say which they have, in the order in which they are tried.
-pub const ALTERNATIVES: [&[Type]; 4] = [&[], &[Type::Null], &[Type::Bool], &[Type::Null, Type::Bool]];
+/// A key that has no cells is text, unless they have `Int`.
+pub const ALTERNATIVES: [&[Type]; 5] =
+    [&[], &[Type::Null], &[Type::Bool], &[Type::Null, Type::Bool], &[Type::Null, Type::Int]];
 
 pub struct Outline {
     pub relations: BTreeMap<String, Vec<Outlined>>,
@@ -162,6 +164,9 @@ fn columns(
             _ if declared.types.contains_key(&column) => declared.types.get(&column).cloned(),
             // As pandas writes ids.
             (_, Type::Float | Type::Float32) if is_key(&column) => Some(Type::Int),
+            (Some(Nature::Either(Type::Null)), _) if alternatives.contains(&Type::Int) && is_key(&column) => {
+                Some(Type::Int)
+            }
             (Some(Nature::Either(other)), _) if alternatives.contains(other) && !is_key(&column) => Some(other.clone()),
             // A column of text that a check may be about is read as it is written.
             (_, Type::Text) => formats(terms, name, &column).next().map(|_| Type::Text),
@@ -186,22 +191,37 @@ fn must_be_meant(terms: &Terms, data: &mut Data, name: &str, declared: &Relation
             .because(format!("the settings after the path say otherwise than the contract does of `{name}`"))
             .help("leave them out: the contract says how the files are spelled"));
     }
-    // The engine takes `public.t` for `t`.
-    let qualified = format!("public.{}", name.to_lowercase());
-    let is_qualified = terms
-        .queries
-        .values()
-        .any(|sql| sql.to_lowercase().replace(|own: char| own == '"' || own.is_whitespace(), "").contains(&qualified));
-    match data
-        .schema_of(name)
-        .filter(|schema| is_qualified && schema != "public" && !terms.witness.contains_key(&qualified))
-    {
-        Some(schema) => Err(Error::invalid(format!(
-            "a query reads `{qualified}`, and the search path makes `{name}` that of `{schema}`"
-        ))
-        .help(format!("call the relation `{qualified}` in the contract too"))),
-        None => Ok(()),
+    // The engine takes `sales.t` for `t`, unless the contract has both.
+    let (actual, lower) = (data.schema_of(name), name.to_lowercase());
+    for (schema, follows_from) in terms.queries.values().flat_map(|sql| qualifiers(sql, &lower)) {
+        let qualified = format!("{schema}.{lower}");
+        let is_another = match &actual {
+            Some(actual) => {
+                actual.to_lowercase() != schema && (follows_from || schema == "public" || data.has(&qualified))
+            }
+            None => data.has(&qualified) && data.own_name(&qualified)? != data.own_name(name)?,
+        };
+        if is_another && !terms.witness.keys().any(|own| own.to_lowercase() == qualified) {
+            let meant = actual.map_or_else(|| "another relation".to_owned(), |own| format!("that of `{own}`"));
+            return Err(Error::invalid(format!("a query reads `{qualified}`, and in this data `{name}` is {meant}"))
+                .help(format!("call the relation `{qualified}` in the contract too")));
+        }
     }
+    Ok(())
+}
+
+/// Each word that stands before `.name`, in lower case, and whether FROM or JOIN stands before that.
+fn qualifiers(sql: &str, name: &str) -> Vec<(String, bool)> {
+    let is_in_word = |own: char| own.is_alphanumeric() || own == '_' || own == '$';
+    let text = sql.to_lowercase().replace('"', " ");
+    let whole = text.match_indices(name).filter(|(at, _)| !text[at + name.len()..].starts_with(is_in_word));
+    let qualifier = |(at, _): (usize, &str)| {
+        let before = text[..at].trim_end().strip_suffix('.')?.trim_end();
+        let rest = before.trim_end_matches(is_in_word);
+        let keyword = rest.trim_end().rsplit(|own| !is_in_word(own)).next();
+        Some((before[rest.len()..].to_owned(), matches!(keyword, Some("from" | "join"))))
+    };
+    whole.filter_map(qualifier).collect()
 }
 
 /// The `date` of each `format` check on a column.

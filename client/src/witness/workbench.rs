@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use por_guest_exec::{BUILT_IN_CHECKS, Compiler, Embedded, Guest, QUERY_ENGINE, Sandbox};
-use por_pipeline::{Pipeline, Plan, Witness, typed_parameters};
+use por_pipeline::{Accidents, Pipeline, Plan, Witness, all_queries, changes, typed_parameters};
 use por_policies::{Judge, Rules, Subject};
+use por_protocol::api::ContractChanges;
 use por_protocol::contract::Terms;
 use por_protocol::data::{Database, Relation};
 use por_protocol::{Digest, Error, Kind, Period, Result};
@@ -14,6 +15,7 @@ use por_protocol::{Digest, Error, Kind, Period, Result};
 use super::comparisons::guard;
 use super::cut::Cut;
 use super::outline::{ALTERNATIVES, Needs, Outline};
+use super::released_types::keep_if_harmless;
 use crate::data::{Data, Dialect};
 
 const COMPILE_LIMIT: Period = Period::minutes(5);
@@ -74,14 +76,26 @@ impl Workbench {
     }
 
     /// Derives a small witness from `data`, and lets `then` go on with it, as by running the checks.
+    /// The terms may be signed already, so an accident in their SQL is only warned of.
     pub fn derive<T>(
         &self,
         job: Job<'_>,
         data: &mut Data,
         then: impl FnOnce(&Plan<'_>, Witness) -> Result<T>,
     ) -> Result<T> {
+        self.derive_with(Accidents::Tolerate, job, data, then)
+    }
+
+    /// As [`Self::derive`], with a choice of what an accident does.
+    pub fn derive_with<T>(
+        &self,
+        accidents: Accidents,
+        job: Job<'_>,
+        data: &mut Data,
+        then: impl FnOnce(&Plan<'_>, Witness) -> Result<T>,
+    ) -> Result<T> {
         let (terms, built_in_checks) = (job.judge.subject.terms.clone(), || self.embedded(&BUILT_IN_CHECKS));
-        let (outline, plan) = self.plan(job, data, &built_in_checks)?;
+        let (outline, plan) = self.plan(accidents, job, data, &built_in_checks)?;
         outline.warn_of_surprises(&terms);
         let cut = data.dialect().map(|dialect| Cut::new(&plan, &terms, &outline, data, dialect)).transpose()?;
         let needed = self.read_some(&outline, data, Some(&plan.needs), cut.as_ref())?;
@@ -91,9 +105,39 @@ impl Workbench {
 
     /// For each relation, a SELECT that cuts it down. Only the names and types of `data` are read.
     pub fn cutting_sql(&self, job: Job<'_>, data: &mut Data, dialect: Dialect) -> Result<BTreeMap<String, String>> {
+        self.cutting_sql_with(Accidents::Tolerate, job, data, dialect)
+    }
+
+    /// As [`Self::cutting_sql`], with a choice of what an accident does.
+    pub fn cutting_sql_with(
+        &self,
+        accidents: Accidents,
+        job: Job<'_>,
+        data: &mut Data,
+        dialect: Dialect,
+    ) -> Result<BTreeMap<String, String>> {
         let (terms, built_in_checks) = (job.judge.subject.terms.clone(), || self.embedded(&BUILT_IN_CHECKS));
-        let (outline, plan) = self.plan(job, data, &built_in_checks)?;
+        let (outline, plan) = self.plan(accidents, job, data, &built_in_checks)?;
         Ok(Cut::new(&plan, &terms, &outline, data, dialect)?.selects(&plan.needs))
+    }
+
+    /// How the answers to terms of the first release have changed, by the names and types of `data`.
+    pub fn changes(&self, job: Job<'_>, data: &mut Data) -> Result<ContractChanges> {
+        let (terms, engine) = (job.judge.subject.terms.clone(), self.embedded(&QUERY_ENGINE)?);
+        keep_if_harmless(&engine, &terms, job.parameters, data)?;
+        let built_in_checks = || self.embedded(&BUILT_IN_CHECKS);
+        let (outline, _) = self.settle(job, data, &built_in_checks)?;
+        changes(&engine, &terms, &outline.catalog, &terms.limits)
+    }
+
+    /// For a witness that was not derived here, and so was never planned.
+    pub(crate) fn judge_accidents(&self, accidents: Accidents, job: Job<'_>, witness: &Database) -> Result<()> {
+        let (terms, engine) = (&job.judge.subject.terms, self.embedded(&QUERY_ENGINE)?);
+        let parameters = typed_parameters(terms, job.parameters)?;
+        // Any other fault is the broker's to report.
+        let found = all_queries(terms)
+            .filter_map(|(name, sql)| engine.inspect(&name, &sql, Some((witness, &parameters)), &terms.limits).ok());
+        refuse_or_warn(accidents, &found.flat_map(|facts| facts.accidents).collect::<Vec<_>>())
     }
 
     /// The results of the queries over a witness.
@@ -135,28 +179,49 @@ impl Workbench {
         self.read_some(&outline, data, None, None)
     }
 
-    /// Planning shows which columns are needed, and only then are a database's rows asked for their types.
     fn plan<'a>(
+        &'a self,
+        accidents: Accidents,
+        job: Job<'a>,
+        data: &mut Data,
+        built_in_checks: &'a dyn Fn() -> Result<Guest>,
+    ) -> Result<(Outline, Plan<'a>)> {
+        let (terms, parameters) = (job.judge.subject.terms.clone(), job.parameters);
+        let (outline, plan) = self.settle(job, data, built_in_checks)?;
+        refuse_or_warn(accidents, &plan.accidents)?;
+        guard(
+            &self.embedded(&QUERY_ENGINE)?,
+            &terms,
+            &outline,
+            &typed_parameters(&terms, parameters)?,
+            Some(&plan.needs),
+        )?;
+        Ok((outline, plan))
+    }
+
+    /// Planning shows which columns are needed, and only then are a database's rows asked for their types.
+    /// Where cells leave a type open, it is the first with which PostgreSQL would take the SQL.
+    fn settle<'a>(
         &'a self,
         job: Job<'a>,
         data: &mut Data,
         built_in_checks: &'a dyn Fn() -> Result<Guest>,
     ) -> Result<(Outline, Plan<'a>)> {
-        let (terms, mut first) = (&job.judge.subject.terms, None);
-        let sketch = Outline::of(terms, data, &|_, _| false, &[])?;
-        let engine = self.embedded(&QUERY_ENGINE)?;
+        let (terms, engine) = (&job.judge.subject.terms, self.embedded(&QUERY_ENGINE)?);
         let plan = |outline: &Outline| {
             self.pipeline(Job { judge: job.judge.clone(), ..job }, engine.clone(), built_in_checks)
                 .plan(&outline.catalog)
         };
+        let (mut tried, mut refusal, mut accidental) = (Vec::new(), None, None);
         for alternatives in ALTERNATIVES {
             let outline = Outline::of(terms, data, &|_, _| false, alternatives)?;
-            if first.is_some() && outline.catalog.schemas() == sketch.catalog.schemas() {
+            if tried.contains(&outline.catalog.schemas()) {
                 continue;
             }
+            tried.push(outline.catalog.schemas());
             let planned = match plan(&outline) {
-                Err(refusal) if refusal.kind == Kind::QueryFailed => {
-                    first.get_or_insert(refusal);
+                Err(own) if own.kind == Kind::QueryFailed => {
+                    refusal.get_or_insert(own);
                     continue;
                 }
                 planned => planned?,
@@ -166,10 +231,12 @@ impl Workbench {
             let settled = Outline::of(terms, data, &is_needed, alternatives)?;
             let planned =
                 if settled.catalog.schemas() == outline.catalog.schemas() { planned } else { plan(&settled)? };
-            guard(&engine, terms, &settled, &typed_parameters(terms, job.parameters)?, Some(&planned.needs))?;
-            return Ok((settled, planned));
+            if planned.accidents.is_empty() {
+                return Ok((settled, planned));
+            }
+            accidental.get_or_insert((settled, planned));
         }
-        Err(first.unwrap_or_else(|| Error::internal("nothing was planned")))
+        accidental.ok_or_else(|| refusal.unwrap_or_else(|| Error::internal("nothing was planned")))
     }
 
     fn read_some(
@@ -187,4 +254,15 @@ impl Workbench {
         };
         Database::new(needed.map(read).collect::<Result<_>>()?)
     }
+}
+
+fn refuse_or_warn(accidents: Accidents, found: &[Error]) -> Result<()> {
+    accidents.judge(found)?;
+    for own in found {
+        eprintln!("warning: {}", own.message);
+        own.excerpt.iter().for_each(|excerpt| eprintln!("{excerpt}"));
+        eprintln!("note: it runs as it did in the first release, and a new contract would be refused");
+        own.help.iter().for_each(|help| eprintln!("help: {help}"));
+    }
+    Ok(())
 }

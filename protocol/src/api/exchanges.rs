@@ -126,7 +126,7 @@ json! {
         pub published: Timestamp,
         /// When retention ends, unless a legal hold prolongs it.
         pub retain_until: Timestamp,
-        /// The values that the sender gave the contract's parameters.
+        /// The values that the sender gave the contract's parameters, apart from its secrets.
         pub parameters: BTreeMap<String, String>,
         /// The `por-receipt` from when it was published.
         pub receipt: Jws,

@@ -30,7 +30,7 @@ pub struct Receipt {
     pub destination: PartyName,
     /// The contract's digest of Δ.
     pub queries: Digest,
-    /// The values that the queries ran with.
+    /// The values that the queries ran with, apart from the contract's secrets.
     pub parameters: BTreeMap<String, String>,
     /// The contract's digest of P_sat.
     pub checks: Digest,

@@ -190,3 +190,33 @@ impl PartyView {
         Ok(keys)
     }
 }
+
+json! {
+    /// How the answers under a contract of the first release may differ today.
+    pub struct ContractChanges {
+        /// Those of its queries and conditions of which there is something to say.
+        pub changes: Vec<QueryChanges>,
+    }
+
+    /// What has changed for one query, or for one check's condition.
+    pub struct QueryChanges {
+        /// The query's name, or such as `check 1`.
+        pub query: String,
+        /// Why a new contract could not hold it, each with the rewrite. Under this one it runs as it did.
+        pub accidents: Vec<crate::Error>,
+        /// What it uses that may now give other values: PostgreSQL's.
+        pub meanings: Vec<String>,
+        /// The result columns that have another type now.
+        pub types: Vec<TypeChange>,
+    }
+
+    /// A result column whose type has changed.
+    pub struct TypeChange {
+        /// Its name in the result.
+        pub column: String,
+        /// Its type in the first release.
+        pub before: String,
+        /// Its type in this one.
+        pub now: String,
+    }
+}

@@ -11,6 +11,8 @@ pub struct QueryFacts {
     pub reads: Vec<(String, Vec<String>)>,
     /// Each result column, and the source columns whose values reach it.
     pub outputs: Vec<(String, Vec<Origin>)>,
+    /// Why PostgreSQL would refuse it, though the first release gave an answer. No policy sees these.
+    pub accidents: Vec<Error>,
 }
 
 /// Something that a query uses.

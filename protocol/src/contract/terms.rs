@@ -45,6 +45,9 @@ pub struct Terms {
     /// The type of each `$NAME` that the SQL may use.
     #[serde(default)]
     pub parameters: BTreeMap<String, Type>,
+    /// The parameters that may only be the key of `hmac`. No receipt holds their values, and no other party sees them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub secrets: Vec<String>,
     /// One for each relation that a query, a reference or a check names.
     #[serde(default)]
     pub witness: BTreeMap<String, RelationTerms>,
@@ -209,6 +212,13 @@ impl Terms {
             None => Ok(result.clone()),
         });
         Database::new(kept.collect::<Result<_>>()?)
+    }
+
+    /// Those of the parameters' values that a receipt shows.
+    pub fn without_secrets(&self, values: &BTreeMap<String, String>) -> BTreeMap<String, String> {
+        let mut shown = values.clone();
+        shown.retain(|name, _| !self.secrets.contains(name));
+        shown
     }
 
     /// How many audits the schedule opens strictly between two times.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::references::MAX_STEPS;
 use super::{Check, Terms};
-use crate::data::CONTENT_KEY;
+use crate::data::{CONTENT_KEY, Type};
 use crate::limits::{self, GIB, at_most};
 use crate::{Error, Result, did_you_mean, printable};
 
@@ -51,6 +51,14 @@ impl Terms {
         at_most(self.queries.len(), limits::QUERIES, "queries in a contract")?;
         check_file_names(self.queries.keys(), "query", 1)?;
         self.queries.values().try_for_each(|sql| at_most(sql.len(), limits::SQL_BYTES, "bytes of SQL in a query"))?;
+        let can_be_secret = |name: &&String| matches!(self.parameters.get(*name), Some(Type::Text | Type::Bytes));
+        if let Some(name) = self.secrets.iter().find(|name| !can_be_secret(name)) {
+            return Err(Error::invalid(format!(
+                "the secret `{}` is not a parameter of text or bytes",
+                printable(name, 100)
+            ))
+            .help("declare it under [parameters] as `text`"));
+        }
         for (name, result) in &self.result {
             self.known_result(name)?;
             check_columns(&result.keep, &format!("`keep` of result `{name}`"))?;

@@ -214,6 +214,13 @@ impl RelationSchema {
         self.columns.iter().find(|column| column.name == name)
     }
 
+    /// An empty relation of this form, over which a query can be planned.
+    pub fn without_rows(&self) -> Result<Relation> {
+        let columns =
+            self.columns.iter().map(|own| (own.name.clone(), arrow_array::new_empty_array(&own.logical.physical())));
+        Relation::new(&self.name, &self.key, table(columns.collect(), 0)?)
+    }
+
     /// The declared columns of `rows`, as the declared types.
     pub fn conform(&self, rows: &RecordBatch) -> Result<RecordBatch> {
         let convert = |Column { name, logical }: &Column| {

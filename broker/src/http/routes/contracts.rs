@@ -2,7 +2,7 @@
 
 use axum::extract::State;
 use por_protocol::ContractId;
-use por_protocol::api::{ContractVerdict, ContractView, Page, Paging, Signed};
+use por_protocol::api::{ContractChanges, ContractVerdict, ContractView, Page, Paging, Signed};
 use por_protocol::contract::Terms;
 
 use super::Shared;
@@ -10,7 +10,15 @@ use crate::http::extract::{JsonBody, Path, Query};
 use crate::http::reply::{Reply, json};
 use crate::registry::Caller;
 
-super::routes!(propose_contract, check_contract, list_contracts, get_contract, sign_contract, end_contract);
+super::routes!(
+    propose_contract,
+    check_contract,
+    list_contracts,
+    get_contract,
+    contract_changes,
+    sign_contract,
+    end_contract
+);
 
 /// Proposes a `por-contract`, and thereby signs it.
 #[utoipa::path(post, path = "/v1/contracts", request_body = Signed, responses((status = OK, body = ContractView)))]
@@ -54,6 +62,16 @@ async fn list_contracts(
 )]
 async fn get_contract(State(broker): Shared, caller: Caller, Path(id): Path<ContractId>) -> Reply<ContractView> {
     json(move || broker.contracts.contract(&caller, id)).await
+}
+
+/// How the meaning and the result types of a contract's SQL have changed since the first release.
+#[utoipa::path(
+    get, path = "/v1/contracts/{id}/changes",
+    params(("id" = ContractId, Path)),
+    responses((status = OK, body = ContractChanges))
+)]
+async fn contract_changes(State(broker): Shared, caller: Caller, Path(id): Path<ContractId>) -> Reply<ContractChanges> {
+    json(move || broker.exchanges.contract_changes(&caller, id)).await
 }
 
 /// Signs a contract, with a `por-contract-signature`.

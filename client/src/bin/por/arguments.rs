@@ -26,6 +26,9 @@ pub struct Parameters {
     /// A value for $NAME in the SQL
     #[arg(long = "param", value_name = "NAME=VALUE")]
     parameters: Vec<Pair>,
+    /// The same from a file, which keeps a secret out of the command line. A final line break is left out
+    #[arg(long = "param-file", value_name = "NAME=FILE")]
+    parameter_files: Vec<Pair>,
 }
 
 #[derive(Args)]
@@ -63,8 +66,20 @@ impl Keys {
 
 impl Parameters {
     pub fn values(&self) -> Result<BTreeMap<String, String>> {
-        by_name(&self.parameters)
+        let mut all = self.parameters.clone();
+        for Pair(name, file) in &self.parameter_files {
+            let text = files::read_text(file.as_ref())?;
+            all.push(Pair(name.clone(), text.trim_end_matches(['\r', '\n']).to_owned()));
+        }
+        by_name(&all)
     }
+}
+
+/// The parameters whose type is given as `secret`, which becomes `text`.
+pub fn take_secrets(types: &mut BTreeMap<String, String>) -> Vec<String> {
+    let secrets: Vec<_> = types.iter().filter(|(_, own)| *own == "secret").map(|(name, _)| name.clone()).collect();
+    types.extend(secrets.iter().map(|name| (name.clone(), "text".to_owned())));
+    secrets
 }
 
 pub fn by_name(pairs: &[Pair]) -> Result<BTreeMap<String, String>> {

@@ -12,8 +12,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    agent, attestation, audit, contract, demo, exchange, identity, plugin, policy, retention, serve, trace, verify,
-    witness,
+    agent, attestation, audit, contract, demo, exchange, functions, identity, plugin, policy, retention, serve, trace,
+    verify, witness,
 };
 use context::Context;
 use por_protocol::{Kind, Result};
@@ -94,6 +94,9 @@ enum Command {
     Link(trace::Link),
     /// Derive a witness and a result, with no broker
     Witness(witness::Witness),
+    /// List the operators and functions that a query may call
+    #[command(after_help = "Example: por functions | grep date_trunc")]
+    Functions,
     /// Write the bundle that `por verify` needs
     Export(verify::Export),
     /// Replay an exchange, with no broker
@@ -170,6 +173,7 @@ fn run(command: Command, context: &Context) -> Result<Report> {
         Command::Holds(holds) => holds.run(context),
         Command::Link(link) => link.run(context),
         Command::Witness(witness) => witness.run(context),
+        Command::Functions => functions::run(context),
         Command::Export(export) => export.run(context),
         Command::Verify(verify) => verify.run(context),
         Command::Attestation(attestation) => attestation.run(),

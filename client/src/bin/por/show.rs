@@ -73,14 +73,28 @@ pub fn contract(view: &ContractView) -> Result<String> {
     add("retention", format!("{} from each exchange", terms.retain));
     terms.queries.iter().for_each(|(name, sql)| add("query", format!("{name}: {}", sql.trim())));
     add("parameters", commas(terms.parameters.iter().map(|(name, declared)| format!("${name} {declared}"))));
+    add("secrets", commas(terms.secrets.iter().map(|name| format!("${name}"))));
     for (name, own) in &terms.witness {
+        let types = own.types.iter().map(|(column, own)| format!("{column} has the type {own}"));
+        let spellings = [
+            (!own.nulls.is_empty())
+                .then(|| format!("NULL is spelled {}", commas(own.nulls.iter().map(|word| format!("{word:?}"))))),
+            own.dates.map(|order| format!("dates = {}", serde_json::json!(order))),
+            own.decimal.map(|mark| format!("decimal = {}", serde_json::json!(mark))),
+        ];
         let required = (!own.require.is_empty()).then(|| format!("also keeps {}", commas(&own.require)));
         let references = own.references.iter().map(|(columns, to)| format!("{columns} references {to}"));
         let labels = own.labels.iter().map(|(column, labels)| format!("{column} is {}", commas(labels)));
         add(
             "witness",
             joined(
-                [format!("{name} by {}", commas(&own.key))].into_iter().chain(required).chain(references).chain(labels),
+                [format!("{name} by {}", commas(&own.key))]
+                    .into_iter()
+                    .chain(required)
+                    .chain(references)
+                    .chain(labels)
+                    .chain(types)
+                    .chain(spellings.into_iter().flatten()),
                 "; ",
             ),
         );

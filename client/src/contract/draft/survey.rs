@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use arrow_array::{new_empty_array, new_null_array};
+use arrow_array::new_empty_array;
 use por_guest_exec::{QUERY_ENGINE, UnresolvedName};
+use por_pipeline::{Accidents, unset_parameters};
 use por_protocol::contract::{DateOrder, DecimalMark, Limits, RelationTerms};
 use por_protocol::data::{CONTENT_KEY, Database, Relation, Type, table};
 use por_protocol::{Error, Kind, Result, printable};
@@ -19,6 +20,7 @@ const STAMPS: [&str; 7] =
 pub struct Survey<'a> {
     pub queries: &'a BTreeMap<String, String>,
     pub parameters: &'a BTreeMap<String, Type>,
+    pub secrets: &'a [String],
     pub keys: &'a KeyColumns,
     pub bench: &'a Workbench,
 }
@@ -117,14 +119,15 @@ impl Survey<'_> {
 
     /// The engine names each relation that it lacks, and only those are opened.
     fn reads(&self, data: &mut Data) -> Result<Reads> {
-        let parameters = self.parameters.iter().map(|(name, own)| (name.clone(), new_null_array(&own.physical(), 1)));
         let (parameters, engine, limits) =
-            (table(parameters.collect(), 1)?, self.bench.embedded(&QUERY_ENGINE)?, Limits::default());
+            (unset_parameters(self.parameters, self.secrets)?, self.bench.embedded(&QUERY_ENGINE)?, Limits::default());
         let (mut known, mut reads) = (BTreeMap::new(), Reads::new());
         for (name, sql) in self.queries {
             let facts = loop {
                 let inspect = |alternatives| {
-                    engine.inspect(name, sql, Some((&catalog(&known, alternatives)?, &parameters)), &limits)
+                    let facts =
+                        engine.inspect(name, sql, Some((&catalog(&known, alternatives)?, &parameters)), &limits)?;
+                    Accidents::Refuse.judge(&facts.accidents).map(|()| facts)
                 };
                 let refusal = match inspect(&[]) {
                     Ok(facts) => break facts,
@@ -136,6 +139,9 @@ impl Survey<'_> {
                         return Err(refusal.help(format!("give its type, as in `--param {name}=date`")));
                     }
                     Some(UnresolvedName::Relation(lacking)) => {
+                        // Files have no schemas.
+                        let bare = lacking.split_once('.').filter(|_| !data.is_database() && !data.has(&lacking));
+                        let lacking = bare.map_or(lacking.clone(), |(_, name)| name.to_owned());
                         let own = data
                             .own_name(&lacking)
                             .map_err(|error| Error { excerpt: refusal.excerpt.clone(), ..error })?;

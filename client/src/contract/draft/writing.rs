@@ -32,14 +32,21 @@ pub struct Draft {
 impl Draft {
     /// TOML that is known to be valid terms.
     pub fn write(&self, bench: &Workbench, data: &mut Data) -> Result<String> {
-        let survey = Survey { queries: &self.queries, parameters: &self.parameters, keys: &self.keys, bench };
+        self.write_with_secrets(bench, data, &[])
+    }
+
+    /// As [`Self::write`], with some of the parameters as secrets.
+    pub fn write_with_secrets(&self, bench: &Workbench, data: &mut Data, secrets: &[String]) -> Result<String> {
+        let survey = Survey { queries: &self.queries, parameters: &self.parameters, secrets, keys: &self.keys, bench };
         let mut lines = vec![
             format!("name = {}", text(&self.name)),
             format!("sender = {}", text(&self.sender)),
             format!("destination = {}", text(&self.destination)),
             format!("auditors = {}", list(&self.auditors)),
-            "retain = \"6 years\"\n\n[queries]".to_owned(),
+            "retain = \"6 years\"".to_owned(),
         ];
+        lines.extend((!secrets.is_empty()).then(|| format!("secrets = {}", list(secrets))));
+        lines.push("\n[queries]".to_owned());
         lines.extend(self.queries.iter().map(|(name, sql)| format!("{} = {}", key(name), text(sql.trim()))));
         lines.extend((!self.parameters.is_empty()).then(|| "\n[parameters]".to_owned()));
         lines.extend(self.parameters.iter().map(|(name, own)| format!("{} = {}", key(name), text(own))));

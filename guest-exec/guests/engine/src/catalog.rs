@@ -11,11 +11,15 @@ use datafusion_expr::TableSource;
 
 /// The key that the host adds to a relation that has none. SQL never sees it.
 const HIDDEN_KEY: &str = "*";
+/// In the metadata of each column of a key.
+const KEY_MARK: &str = "por:key";
 
 #[derive(Clone, Debug)]
 pub struct Catalog {
     pub relations: Vec<Relation>,
     pub parameters: BTreeMap<String, ScalarValue>,
+    /// The parameters that may only be the key of `hmac`.
+    pub secrets: BTreeSet<String>,
 }
 
 /// Some columns of one of the host's relations.
@@ -28,6 +32,8 @@ pub struct Relation {
     pub schema: SchemaRef,
     /// The host's number for each column of `schema`.
     pub columns: Vec<u32>,
+    /// The columns that tell its rows apart. None if the host does not say.
+    pub key: Option<Vec<String>>,
 }
 
 /// The host's relations, whose rows are numbered in key order.
@@ -57,7 +63,7 @@ impl Catalog {
             let schema = Arc::new(relation.schema.project(&positions)?);
             relations.push(Relation { schema, columns, ..relation.clone() });
         }
-        Ok(Self { relations, parameters: self.parameters.clone() })
+        Ok(Self { relations, parameters: self.parameters.clone(), secrets: self.secrets.clone() })
     }
 }
 
@@ -65,7 +71,9 @@ impl Relation {
     pub fn new(index: usize, name: String, rows: u32, schema: &Schema) -> Self {
         let shown = (0..).zip(schema.fields()).filter(|(_, field)| field.name() != HIDDEN_KEY);
         let (columns, fields): (Vec<u32>, Vec<_>) = shown.map(|(at, field)| (at, narrow_field(field))).unzip();
-        Self { index, name, rows, schema: Arc::new(Schema::new(fields)), columns }
+        let key = schema.fields().iter().filter(|field| field.metadata().contains_key(KEY_MARK));
+        let key = Some(key.map(|field| field.name().clone()).collect::<Vec<_>>()).filter(|key| !key.is_empty());
+        Self { index, name, rows, schema: Arc::new(Schema::new(fields)), columns, key }
     }
 
     pub(crate) fn field(&self, column: u32) -> Option<&Field> {

@@ -11,6 +11,8 @@ use crate::error::SqlError;
 use crate::lineage::{RowSet, SetWriter};
 use crate::rules::{Outcome, Sufficiency, Tracer};
 use crate::sql::{self, Planned};
+use crate::values::data::ty::OPEN_NUMBER;
+use crate::values::data::value::settle_numbers;
 use crate::values::settle;
 
 /// How often to replay after one step of context, before taking every step at once.
@@ -87,6 +89,7 @@ impl Run {
             // The host would take a column of no type for text, which `max(v)` beside `sum(v)` is not.
             let column = match column.data_type() {
                 DataType::Null if output.is_from_untyped => new_null_array(&DataType::Int64, column.len()),
+                &OPEN_NUMBER => settle_numbers(column)?,
                 _ => settle(column)?,
             };
             fields.push(Field::new(&output.name, column.data_type().clone(), true));

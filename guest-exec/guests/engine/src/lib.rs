@@ -1,11 +1,13 @@
 //! The query engine: DataFusion, with row-level provenance and results that do not depend on row order.
 //!
-//! The folders follow a query's way. `sql` parses and plans it, and finds the facts that policies see.
+//! The folders follow a query's way. `sql` parses it, and finds the facts that policies see. `bind` gives it names and
+//! types by PostgreSQL's rules, and makes each call one of the `signatures`.
 //! `rules` rewrites each operator to carry provenance, and `exec` runs what they make.
-//! `values` gives expressions PostgreSQL's meaning where DataFusion has another.
+//! `values` holds the types, and computes with them.
 //! `lineage` holds what was recorded, and finds the context rows. `cut` says what another engine may leave out,
 //! and `comparisons` where an answer depends on how text compares.
 
+mod bind;
 mod catalog;
 mod comparisons;
 mod config;
@@ -16,7 +18,9 @@ mod exec;
 mod lineage;
 mod rules;
 mod shape;
+mod signatures;
 mod sql;
+mod unicode;
 mod values;
 
 pub use catalog::{Catalog, Relation, Rows, Tables};
@@ -25,4 +29,5 @@ pub use cut::{Piece, Scan, scans};
 pub use error::{Span, SqlError, Unresolved};
 pub use evaluation::{Completion, Evaluation};
 pub use lineage::RowSet;
-pub use sql::{Construct, ConstructKind, Facts, Origin, inspect};
+pub use signatures::{Listed, listing};
+pub use sql::{Changes, Construct, ConstructKind, Facts, Origin, changes, inspect};

@@ -3,7 +3,10 @@
 use datafusion_common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion_common::{Column, NullEquality, Result};
 use datafusion_expr::utils::grouping_set_to_exprlist;
-use datafusion_expr::{Distinct, Expr, Join, JoinType, LogicalPlan, Subquery};
+use datafusion_expr::{Distinct, Expr, Join, JoinType, LogicalPlan, Operator, Subquery, binary_expr, lit};
+
+/// The alias of a limit's count if the rows that tie with the last one pass too.
+pub(crate) const WITH_TIES: &str = "with ties";
 
 /// DataFusion plans INTERSECT and EXCEPT as the only joins in which NULL equals NULL.
 pub(crate) fn is_set_operation(join: &Join) -> bool {
@@ -85,4 +88,13 @@ pub(crate) fn is_copy(plan: &LogicalPlan, at: usize) -> bool {
 pub(crate) fn is_copy_in_input(plan: &LogicalPlan, column: &Column) -> bool {
     let mut inputs = plan.inputs().into_iter();
     inputs.find_map(|input| Some(is_copy(input, input.schema().maybe_index_of_column(column)?))).unwrap_or(false)
+}
+
+/// Joined by AND or OR in a balanced tree, so that nothing recurses deeply.
+pub(crate) fn all_of(mut terms: Vec<Expr>, op: Operator) -> Expr {
+    if terms.len() < 2 {
+        return terms.pop().unwrap_or_else(|| lit(op == Operator::And));
+    }
+    let later = terms.split_off(terms.len() / 2);
+    binary_expr(all_of(terms, op), op, all_of(later, op))
 }

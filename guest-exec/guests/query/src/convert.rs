@@ -2,11 +2,15 @@
 
 use datafusion_common::ScalarValue;
 use por_engine::{
-    Catalog, ColumnName, Compared, Comparison, ConstructKind, Facts, Piece, Relation, Scan, Span, SqlError, Unresolved,
+    Catalog, Changes, ColumnName, Compared, Comparison, ConstructKind, Facts, Listed, Piece, Relation, Scan, Span,
+    SqlError, Unresolved,
 };
 
 use crate::bindings::exports::por::guest::{diagnosis, engine as wit};
 use crate::ipc;
+
+/// In the metadata of a parameter that may only be the key of `hmac`.
+const SECRET_MARK: &str = "por:secret";
 
 pub fn catalog(catalog: wit::Catalog) -> Result<Catalog, SqlError> {
     let mut relations = Vec::new();
@@ -18,7 +22,9 @@ pub fn catalog(catalog: wit::Catalog) -> Result<Catalog, SqlError> {
     let parameters = row.schema_ref().fields().iter().zip(row.columns());
     let parameters =
         parameters.map(|(field, column)| Ok((field.name().clone(), ScalarValue::try_from_array(column, 0)?)));
-    Ok(Catalog { relations, parameters: parameters.collect::<Result<_, SqlError>>()? })
+    let secrets = row.schema_ref().fields().iter().filter(|field| field.metadata().contains_key(SECRET_MARK));
+    let secrets = secrets.map(|field| field.name().clone()).collect();
+    Ok(Catalog { relations, parameters: parameters.collect::<Result<_, SqlError>>()?, secrets })
 }
 
 impl From<SqlError> for wit::SqlError {
@@ -107,5 +113,18 @@ impl From<Comparison> for diagnosis::Comparison {
             columns: comparison.columns.into_iter().map(Into::into).collect(),
             has_other_operand: comparison.has_other_operand,
         }
+    }
+}
+
+impl From<Changes> for diagnosis::Differences {
+    fn from(Changes { meanings, types }: Changes) -> Self {
+        let types = types.into_iter().map(|(column, before, now)| diagnosis::Retyped { column, before, now });
+        Self { meanings, types: types.collect() }
+    }
+}
+
+impl From<Listed> for diagnosis::Signature {
+    fn from(own: Listed) -> Self {
+        Self { topic: own.topic.to_owned(), text: own.signature, is_extension: own.is_extension }
     }
 }

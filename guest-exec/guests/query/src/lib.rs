@@ -71,6 +71,14 @@ impl diagnosis::Guest for Engine {
     fn comparisons(sql: String, catalog: wit::Catalog) -> Result<Vec<diagnosis::Comparison>, wit::SqlError> {
         Ok(por_engine::comparisons(&sql, &convert::catalog(catalog)?)?.into_iter().map(Into::into).collect())
     }
+
+    fn changes(sql: String, catalog: wit::Catalog) -> Result<diagnosis::Differences, wit::SqlError> {
+        Ok(por_engine::changes(&sql, &convert::catalog(catalog)?)?.into())
+    }
+
+    fn signatures() -> Vec<diagnosis::Signature> {
+        por_engine::listing().into_iter().map(Into::into).collect()
+    }
 }
 
 #[derive(Debug)]

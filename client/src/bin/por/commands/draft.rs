@@ -11,7 +11,7 @@ use por_protocol::contract::Terms;
 use por_protocol::{Kind, PartyName, Result};
 use serde_json::json;
 
-use crate::arguments::{Keys, Pair, by_name, read_queries};
+use crate::arguments::{Keys, Pair, by_name, read_queries, take_secrets};
 use crate::context::Context;
 use crate::report::Report;
 
@@ -35,7 +35,7 @@ pub struct New {
     destination: PartyName,
     #[arg(long, value_name = "PARTY")]
     auditor: Vec<PartyName>,
-    /// The type of $NAME in the SQL
+    /// The type of $NAME in the SQL, or `secret` for a key of `hmac`
     #[arg(long, value_name = "NAME=TYPE")]
     param: Vec<Pair>,
     #[command(flatten)]
@@ -51,7 +51,9 @@ impl New {
             return Err(Kind::Conflict.because(format!("`{}` exists", file.display())).help("give another name"));
         }
         let (queries, own) = (read_queries(&self.query)?, Home::from_environment()?.membership()?.map(|own| own.name));
-        let parameters = by_name(&self.param)?.into_iter().map(|(name, own)| Ok((name, own.parse()?)));
+        let mut types = by_name(&self.param)?;
+        let secrets = take_secrets(&mut types);
+        let parameters = types.into_iter().map(|(name, own)| Ok((name, own.parse()?)));
         let draft = Draft {
             name: self.name.or_else(|| queries.keys().next().cloned()).unwrap_or_default(),
             sender: self.sender.or(own).map_or_else(|| "sender".parse(), Ok)?,
@@ -61,7 +63,7 @@ impl New {
             keys: self.keys.columns()?,
             queries,
         };
-        let text = draft.write(&context.bench()?, &mut Data::open(&self.data)?)?;
+        let text = draft.write_with_secrets(&context.bench()?, &mut Data::open(&self.data)?, &secrets)?;
         let json = json!({ "terms": Terms::from_toml(&text)?, "toml": text });
         let Some(file) = self.out else { return Ok(Report::new(&json, text)?.verbatim()) };
         files::write(&file, text.as_bytes())?;

@@ -14,7 +14,7 @@ use por_protocol::attestation::nitro::Root;
 use por_protocol::{Error, LedgerId, Result};
 use serde_json::json;
 
-use crate::arguments::Measured;
+use crate::arguments::{Measured, Parameters};
 use crate::context::Context;
 use crate::report::Report;
 use crate::show::{self, count};
@@ -39,6 +39,9 @@ pub struct Verify {
     result: String,
     #[command(flatten)]
     measured: Measured,
+    // Only for the contract's secrets.
+    #[command(flatten)]
+    secrets: Parameters,
 }
 
 #[derive(Subcommand)]
@@ -66,9 +69,10 @@ impl Verify {
     pub fn run(self, context: &Context) -> Result<Report> {
         let bundle = Bundle::read(&self.receipt)?;
         self.measured.demanded().iter().try_for_each(|measurements| bundle.check_enclave(measurements, Root::AWS))?;
-        let replay = context.bench()?.replay(
+        let replay = context.bench()?.replay_with_secrets(
             &bundle,
             Root::AWS,
+            &self.secrets.values()?,
             &mut Data::open(&self.witness)?,
             &mut Data::open(&self.result)?,
         )?;

@@ -11,11 +11,12 @@ use por_client::evidence::standards::prov;
 use por_client::evidence::write_edges;
 use por_client::files;
 use por_client::witness::Job;
+use por_pipeline::Accidents;
 use por_protocol::contract::Terms;
 use por_protocol::{Error, Result};
 use serde_json::json;
 
-use crate::arguments::{Keys, Parameters, read_queries};
+use crate::arguments::{Keys, Parameters, read_queries, take_secrets};
 use crate::context::Context;
 use crate::report::Report;
 use crate::show;
@@ -23,7 +24,7 @@ use crate::show;
 #[derive(Args)]
 #[command(
     group(ArgGroup::new("terms").required(true)),
-    after_help = "With --query, a parameter is text unless it is given as NAME:TYPE=VALUE.\n\n\
+    after_help = "With --query, a parameter is text unless it is given as NAME:TYPE=VALUE. The type `secret` makes it a key for `hmac`.\n\n\
                   Example: por witness --data exports/ --query q.sql --key orders=id --param since:date=2030-01-01 --out out/"
 )]
 pub struct Witness {
@@ -64,11 +65,13 @@ impl Witness {
         };
         let (bench, fetch_plugin) = (context.bench()?, |digest| contract.plugin(digest));
         let job = Job::new(&contract.terms, &parameters, &fetch_plugin)?;
+        // A contract's file does not say when it was signed.
+        let accidents = if self.contract.is_some() { Accidents::Tolerate } else { Accidents::Refuse };
         if let Some(dialect) = self.dialect {
-            return self.show_sql(&bench.cutting_sql(job, &mut Data::open(&self.data)?, dialect)?);
+            return self.show_sql(&bench.cutting_sql_with(accidents, job, &mut Data::open(&self.data)?, dialect)?);
         }
         let out = self.out.clone().unwrap_or_default();
-        let witness = bench.derive(job, &mut Data::open(&self.data)?, |plan, witness| {
+        let witness = bench.derive_with(accidents, job, &mut Data::open(&self.data)?, |plan, witness| {
             if self.contract.is_some() {
                 plan.release(plan.check(witness.evidence.clone())?)?;
             }
@@ -115,7 +118,8 @@ impl Witness {
         }
         let witness: BTreeMap<_, _> =
             self.keys.columns()?.into_iter().map(|(relation, key)| (relation, json!({ "key": key }))).collect();
-        let terms = json!({ "name": "local", "sender": "sender", "destination": "destination", "retain": "1 day", "queries": read_queries(&self.query)?, "parameters": types, "witness": witness });
+        let secrets = take_secrets(&mut types);
+        let terms = json!({ "name": "local", "sender": "sender", "destination": "destination", "retain": "1 day", "queries": read_queries(&self.query)?, "parameters": types, "secrets": secrets, "witness": witness });
         let terms: Terms = serde_json::from_value(terms).map_err(|error| Error::invalid(error.to_string()))?;
         terms.validate().map(|()| (ContractFile { terms, plugins: BTreeMap::new() }, values))
     }

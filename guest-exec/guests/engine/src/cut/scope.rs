@@ -4,6 +4,8 @@ use arrow::datatypes::DataType;
 use datafusion_common::{Column, DFSchemaRef};
 use datafusion_expr::Expr;
 
+use crate::values::data::kernel::Kernel;
+
 /// A column of a scan.
 #[derive(Clone, PartialEq)]
 pub(super) struct Source {
@@ -34,6 +36,13 @@ impl<'a> Scope<'a> {
             Expr::Alias(alias) => self.source(&alias.expr),
             Expr::Column(column) => self.own.source(column),
             Expr::OuterReferenceColumn(_, column) => self.outer?.source(column),
+            // The same number with more digits.
+            Expr::ScalarFunction(call)
+                if Kernel::of(expr).is_some_and(|own| own.is_total && own.output.is_decimal())
+                    && call.name() == "convert" =>
+            {
+                self.source(call.args.first()?)
+            }
             _ => None,
         }
     }

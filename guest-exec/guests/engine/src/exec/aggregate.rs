@@ -14,6 +14,7 @@ use super::custom_aggregate::CustomAggregate;
 use super::in_value_order::InValueOrder;
 use super::physical::{PROPS, physical};
 use super::stream::Stream;
+use crate::values::data::fold::Folded;
 
 pub(super) fn aggregate(node: &Aggregate, input: Stream) -> Result<Stream> {
     let logical = node.input.schema();
@@ -67,7 +68,7 @@ fn ignores_order(call: &AggregateFunction, schema: &DFSchema) -> Result<bool> {
     let exact = types.iter().all(|own| !own.is_floating() && !own.is_nested());
     Ok(match call.func.name() {
         _ if CustomAggregate::is(&call.func) => true,
-        _ if !call.params.order_by.is_empty() => false,
+        _ if Folded::is(&call.func) || !call.params.order_by.is_empty() => false,
         "count" => !call.params.distinct || types.len() == 1,
         "min" | "max" | "bool_and" | "bool_or" => exact,
         "sum" | "avg" | "bit_and" | "bit_or" | "bit_xor" => exact && !call.params.distinct,

@@ -11,6 +11,7 @@ use datafusion_physical_expr::aggregate::{AggregateFunctionExpr, LoweredAggregat
 
 use super::custom_aggregate::Collector;
 use super::sort::{ASCENDING, equal_runs, sorted_positions};
+use crate::values::as_compared;
 
 pub(super) struct InValueOrder {
     inner: Arc<AggregateFunctionExpr>,
@@ -39,12 +40,14 @@ impl InValueOrder {
         let (group_and_arguments, own_keys) = columns.split_at(columns.len().saturating_sub(self.order.len()).max(1));
         let own_keys = own_keys.iter().map(normalize_floats).zip(self.order.iter().copied());
         let mut keys: Vec<_> = group_and_arguments.iter().map(|column| (Arc::clone(column), ASCENDING)).collect();
-        keys.splice(1..1, own_keys);
+        let compared =
+            |all: &[ArrayRef]| all.iter().filter(|_| self.distinct).map(as_compared).collect::<Result<Vec<_>>>();
+        keys.splice(1..1, own_keys.chain(compared(group_and_arguments)?.into_iter().map(|own| (own, ASCENDING))));
         let columns = take_all(&columns, &sorted_positions(&keys, columns[0].len(), None)?)?;
         if !self.distinct {
             return Ok(columns);
         }
-        let runs = equal_runs(&columns, columns[0].len())?;
+        let runs = equal_runs(&compared(&columns)?, columns[0].len())?;
         take_all(&columns, &UInt32Array::from_iter_values(runs.into_iter().map(|run| run.start as u32)))
     }
 }

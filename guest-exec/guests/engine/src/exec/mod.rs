@@ -21,7 +21,7 @@ use datafusion_physical_plan::projection::ProjectionExec;
 use datafusion_physical_plan::unnest::{ListUnnest, UnnestExec};
 
 pub(crate) use custom_aggregate::{Collector, CustomAggregate};
-pub(crate) use sort::{Ordering, Sorted};
+pub(crate) use sort::{Ordering, Sorted, peers};
 pub(crate) use sources::{Scanned, Stored};
 pub(crate) use stream::Stream;
 pub(crate) use window::window;

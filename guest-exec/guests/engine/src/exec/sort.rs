@@ -60,6 +60,11 @@ impl Ordering {
     }
 }
 
+/// The runs of sorted rows that SQL takes for equal.
+pub(crate) fn peers(keys: &RecordBatch) -> Result<Vec<Range<usize>>> {
+    equal_runs(&keys.columns().iter().map(key).collect::<Result<Vec<_>>>()?, keys.num_rows())
+}
+
 fn key(column: &ArrayRef) -> Result<ArrayRef> {
     as_compared(&normalize_floats(column))
 }

@@ -113,7 +113,7 @@ impl Tracer {
             let mut coerced = coerce(std::mem::take(call), schema)?;
             outputs.push(match &mut coerced {
                 Expr::AggregateFunction(call) => {
-                    carry(call.func.name(), &mut call.params.args, schema)?.restore(reference(&name))
+                    carry(&call.func, &mut call.params.args, schema)?.restore(reference(&name))
                 }
                 _ => reference(&name),
             });

@@ -4,6 +4,7 @@ use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_common::{Column, Result, ScalarValue, plan_datafusion_err};
 use datafusion_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 
+use super::branches::has_later_subquery;
 use super::scope::{Position, Scope};
 use super::traced::{Traced, reference};
 use super::tracer::Tracer;
@@ -29,7 +30,12 @@ impl Tracer {
             Expr::ScalarVariable(_, names) => return self.parameter(&names.join(".")),
             Expr::Alias(alias) => return self.lower(input, scope, *alias.expr, position),
             Expr::Not(_) | Expr::IsFalse(_) | Expr::IsNotTrue(_) => position.negated(),
-            _ => position.nested(),
+            Expr::Case(case) if case.expr.is_none() && has_later_subquery(&case) => {
+                return self.lower_case(input, scope, case);
+            }
+            Expr::IsTrue(_) | Expr::IsNotFalse(_) => position.nested(),
+            Expr::BinaryExpr(ref binary) if binary.op.is_logic_operator() => position.nested(),
+            _ => Position::Value,
         };
         Ok(expr.map_children(|child| self.lower(input, scope, child, inner).map(Transformed::yes))?.data)
     }
@@ -40,7 +46,7 @@ impl Tracer {
         scope: &Scope,
         exprs: impl IntoIterator<Item = &'e Expr>,
     ) -> Result<Vec<Expr>> {
-        exprs.into_iter().map(|expr| self.lower(input, scope, expr.clone(), Position::Plain)).collect()
+        exprs.into_iter().map(|expr| self.lower(input, scope, expr.clone(), Position::Value)).collect()
     }
 
     /// Lowers expressions, and gives each a column.

@@ -12,7 +12,7 @@ use super::tracer::Tracer;
 use crate::error::refuse;
 use crate::exec::{self, Ordering, Sorted};
 use crate::lineage::Trigger;
-use crate::shape::has_subquery;
+use crate::shape::{WITH_TIES, has_subquery};
 
 impl Tracer {
     pub(super) fn limit(&mut self, limit: &Limit) -> Result<Traced> {
@@ -20,27 +20,44 @@ impl Tracer {
         let skip = self.row_count(limit.skip.as_deref())?.unwrap_or(0);
         match self.row_count(limit.fetch.as_deref())? {
             None if skip == 0 => Ok(input),
-            fetch => self.first_rows(input, skip, fetch),
+            fetch => self.leading_rows(
+                input,
+                skip,
+                fetch,
+                matches!(limit.fetch.as_deref(), Some(Expr::Alias(own)) if own.name == WITH_TIES),
+            ),
         }
     }
 
     /// Applies a limit in `input`'s order, separately for each outer row.
-    pub(super) fn first_rows(&mut self, mut input: Traced, skip: usize, fetch: Option<usize>) -> Result<Traced> {
+    pub(super) fn first_rows(&mut self, input: Traced, skip: usize, fetch: Option<usize>) -> Result<Traced> {
+        self.leading_rows(input, skip, fetch, false)
+    }
+
+    fn leading_rows(&mut self, mut input: Traced, skip: usize, fetch: Option<usize>, has_ties: bool) -> Result<Traced> {
         let end = fetch.map(|fetch| skip.saturating_add(fetch));
         let id: Vec<_> = input.binding_id().into_iter().collect();
-        let sorted = self.sorted(&input, &id, &input.order, &input.values, end.filter(|_| id.is_empty()))?;
+        let mut sorted =
+            self.sorted(&input, &id, &input.order, &input.values, end.filter(|_| id.is_empty() && !has_ties))?;
+        let keys: Vec<_> =
+            id.iter().chain(input.order.iter().map(|(column, _)| column)).filter(|_| has_ties).cloned().collect();
+        let ties = exec::peers(&select(&sorted.rows, &keys)?)?;
+        for rows in &mut sorted.partitions {
+            rows.end = rows.end.min(rows.start.saturating_add(end.unwrap_or(usize::MAX)));
+            if has_ties && rows.len() > skip {
+                rows.end = ties[ties.partition_point(|run| run.end < rows.end)].end;
+            }
+        }
 
         // A replay that lacked one of the leading rows would let a later one through.
         let (site, members) = self.new_site(&input, Trigger::OuterRow);
         site.add_groups(sorted.partitions.len());
-        let leading = sorted
-            .partitions
-            .iter()
-            .zip(0..)
-            .flat_map(|(rows, group)| rows.clone().take(end.unwrap_or(skip)).map(move |row| (row, group)));
+        let leading = sorted.partitions.iter().zip(0..).flat_map(|(rows, group)| {
+            rows.clone().take(fetch.map_or(skip, |_| usize::MAX)).map(move |row| (row, group))
+        });
         site.record_rows(leading, select(&sorted.rows, &members)?.columns());
 
-        let passing = sorted.partitions.into_iter().flat_map(|rows| rows.skip(skip).take(fetch.unwrap_or(usize::MAX)));
+        let passing = sorted.partitions.into_iter().flat_map(|rows| rows.skip(skip));
         let passing = UInt32Array::from_iter_values(passing.map(|row| row as u32));
         input.resume_from(match sorted.rows.num_columns() {
             0 => sorted.rows.slice(0, passing.len()),

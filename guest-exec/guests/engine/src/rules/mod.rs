@@ -8,7 +8,8 @@
 //! | join | `join` | Both input rows'. A padded side gives none. |
 //! | aggregate, DISTINCT | `aggregate` | Those of every row in its group. |
 //! | UNION, INTERSECT, EXCEPT | `sets` | Those of its group; none from EXCEPT's right side. |
-//! | EXISTS, IN, ANY, ALL, scalar | `subquery` | Also the matching rows', unless negated. |
+//! | EXISTS, IN, ANY, ALL, scalar | `subquery` | Also the matching rows', unless a filter negates it. |
+//! | CASE | `branches` | Only those of the subqueries that the row reaches. |
 //! | window, DISTINCT ON | `window` | Those of its partition. |
 //! | LIMIT, OFFSET | `limit` | Its own. |
 //!
@@ -16,6 +17,7 @@
 //! sees scans, filters, projections, joins, unions and aggregates.
 
 mod aggregate;
+mod branches;
 mod correlation;
 mod dispatch;
 mod expr;

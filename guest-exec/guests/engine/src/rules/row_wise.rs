@@ -5,12 +5,12 @@ use std::sync::Arc;
 use arrow::compute::SortOptions;
 use datafusion_common::{Column, RecursionUnnestOption, Result};
 use datafusion_expr::utils::split_conjunction_owned;
-use datafusion_expr::{Expr, Filter, LogicalPlan, Projection, Sort, SortExpr, Unnest};
+use datafusion_expr::{Expr, Filter, LogicalPlan, Operator, Projection, Sort, SortExpr, Unnest};
 
 use super::scope::{Position, Scope};
 use super::traced::{Traced, project, reference};
 use super::tracer::Tracer;
-use crate::shape::has_subquery;
+use crate::shape::{all_of, has_subquery};
 
 impl Tracer {
     pub(super) fn filter(&mut self, filter: &Filter) -> Result<Traced> {
@@ -23,7 +23,7 @@ impl Tracer {
     pub(super) fn require(&mut self, traced: &mut Traced, scope: &Scope, predicate: Expr) -> Result<()> {
         // Plain conditions go first, so that subqueries run for as few rows as can be.
         let (costly, plain): (Vec<_>, Vec<_>) = split_conjunction_owned(predicate).into_iter().partition(has_subquery);
-        for condition in plain.into_iter().reduce(Expr::and).into_iter().chain(costly) {
+        for condition in (!plain.is_empty()).then(|| all_of(plain, Operator::And)).into_iter().chain(costly) {
             let condition = self.lower(traced, scope, condition, Position::Required)?;
             traced.keep_rows(condition)?;
         }

@@ -1,7 +1,8 @@
 //! Where an expression stands: the columns that it may name, and what its truth decides.
 
+use arrow::datatypes::DataType;
 use datafusion_common::{Column, DFSchemaRef, Result};
-use datafusion_expr::LogicalPlan;
+use datafusion_expr::{Expr, ExprSchemable, LogicalPlan};
 
 use super::traced::Traced;
 
@@ -20,11 +21,17 @@ pub(super) enum Position {
     Plain,
     /// Under an odd number of negations.
     Negated,
+    /// Its truth is shown or computed with, so that a match shows whether or not it is negated.
+    Value,
 }
 
 impl Position {
     pub fn negated(self) -> Self {
-        if self == Self::Negated { Self::Plain } else { Self::Negated }
+        match self {
+            Self::Value => self,
+            Self::Negated => Self::Plain,
+            Self::Required | Self::Plain => Self::Negated,
+        }
     }
 
     pub fn nested(self) -> Self {
@@ -40,6 +47,10 @@ impl Scope {
     pub fn and(&self, right: &Self) -> Result<Self> {
         let columns = [self.columns.clone(), right.columns.clone()].concat();
         Ok(Self { schema: self.schema.join(&right.schema)?.into(), columns })
+    }
+
+    pub fn type_of(&self, expr: &Expr) -> Result<DataType> {
+        expr.get_type(&self.schema)
     }
 
     pub fn find(&self, column: &Column) -> Option<&Column> {

@@ -119,7 +119,7 @@ impl Tracer {
         outer.plan = join_plans(std::mem::take(&mut outer.plan), groups, JoinType::Left, same_id)?;
         outer.sufficiency = match position {
             Position::Required => outer.sufficiency.max(inner.sufficiency).selective(),
-            Position::Plain | Position::Negated => Sufficiency::Unknown,
+            Position::Plain | Position::Negated | Position::Value => Sufficiency::Unknown,
         };
         let found = reference(&group.column).is_not_null();
         if position != Position::Negated {

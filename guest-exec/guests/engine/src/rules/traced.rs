@@ -13,7 +13,7 @@ use datafusion_expr::{
 
 use crate::exec::{self, Stored};
 use crate::lineage::Slot;
-use crate::values::coerce;
+use crate::values::coerce_condition;
 
 #[derive(Clone)]
 pub(super) struct Traced {
@@ -73,7 +73,7 @@ impl Traced {
 
     pub fn keep_rows(&mut self, predicate: Expr) -> Result<()> {
         let schema = self.plan.schema();
-        let predicate = coerce(predicate, schema)?.cast_to(&DataType::Boolean, schema)?;
+        let predicate = coerce_condition(predicate, schema)?;
         self.plan = LogicalPlan::Filter(Filter::try_new(predicate, Arc::new(std::mem::take(&mut self.plan)))?);
         self.sufficiency = self.sufficiency.selective();
         Ok(())
@@ -135,8 +135,7 @@ pub(super) fn join_plans(
     condition: Option<Expr>,
 ) -> Result<LogicalPlan> {
     let both = left.schema().join(right.schema())?;
-    let condition =
-        condition.map(|condition| coerce(condition, &both)?.cast_to(&DataType::Boolean, &both)).transpose()?;
+    let condition = condition.map(|condition| coerce_condition(condition, &both)).transpose()?;
     let (left, right, nulls) = (Arc::new(left), Arc::new(right), NullEquality::NullEqualsNothing);
     Join::try_new(left, right, Vec::new(), condition, kind, JoinConstraint::On, nulls, false).map(LogicalPlan::Join)
 }

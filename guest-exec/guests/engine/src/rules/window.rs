@@ -8,7 +8,7 @@ use arrow::array::{RecordBatch, UInt32Array};
 use arrow::compute::{SortOptions, take_record_batch};
 use datafusion_common::{Column, Result, internal_err};
 use datafusion_expr::expr::WindowFunction;
-use datafusion_expr::{DistinctOn, Expr, LogicalPlan, Window};
+use datafusion_expr::{DistinctOn, Expr, LogicalPlan, Window, WindowFunctionDefinition};
 
 use super::row_wise::sort_options;
 use super::scope::Position;
@@ -17,7 +17,7 @@ use super::tracer::Tracer;
 use crate::error::refuse;
 use crate::exec::{self, Sorted};
 use crate::lineage::Trigger;
-use crate::values::{carry, coerce};
+use crate::values::{Carried, carry, coerce};
 
 impl Tracer {
     pub(super) fn window(&mut self, window: &Window) -> Result<Traced> {
@@ -25,11 +25,16 @@ impl Tracer {
         let ties = by_name(&window.input, &traced);
         let mut calls = Vec::new();
         for expr in &window.window_expr {
-            let lowered = self.lower(&mut traced, &scope, expr.clone(), Position::Plain)?;
+            let lowered = self.lower(&mut traced, &scope, expr.clone(), Position::Value)?;
             let Expr::WindowFunction(mut call) = coerce(lowered, traced.plan.schema())? else {
                 return internal_err!("a window holds something else than a window function");
             };
-            let carried = carry(call.fun.name(), &mut call.params.args, traced.plan.schema())?;
+            let carried = match &call.fun {
+                WindowFunctionDefinition::AggregateUDF(function) => {
+                    carry(function, &mut call.params.args, traced.plan.schema())?
+                }
+                WindowFunctionDefinition::WindowUDF(_) => Carried::AsItIs,
+            };
             self.precompute_inputs(&mut traced, &mut call)?;
             calls.push((call, carried));
         }

@@ -2,6 +2,7 @@
 //!
 //! The plan decides what will run. The text adds what never reaches a plan, and where each thing stands.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use datafusion_common::Result;
@@ -11,9 +12,11 @@ use datafusion_sql::sqlparser::ast::{self, FunctionArgumentClause, FunctionArgum
 
 use super::functions::functions;
 use super::ignored;
+use super::one_row::{gives_one_row, is_one_row};
 use super::parse::Parsed;
-use crate::error::Span;
+use crate::error::{Span, SqlError};
 use crate::shape::is_set_operation;
+use crate::signatures;
 
 #[derive(Clone, Debug)]
 pub struct Construct {
@@ -33,6 +36,7 @@ pub enum ConstructKind {
 }
 
 const QUERY: &str = "query";
+const ACCIDENT: &str = "accident";
 const RECURSION: &str = "recursion";
 const IGNORED_SYNTAX: &str = "ignored-syntax";
 const UNORDERED_LIMIT: &str = "limit-without-order";
@@ -55,6 +59,16 @@ impl Construct {
         Self { volatility, ..Self::new(ConstructKind::Function, name, name, None) }
     }
 
+    /// The host takes these out before any policy sees them.
+    pub(super) fn accident(refusal: SqlError) -> Self {
+        Self::new(
+            ConstructKind::Hazard,
+            ACCIDENT,
+            &format!("{}\n{}", refusal.message.replace('\n', " "), refusal.help.unwrap_or_default()),
+            refusal.span,
+        )
+    }
+
     pub(super) fn prevents_planning(&self) -> bool {
         match self.kind {
             ConstructKind::Statement => self.name != QUERY,
@@ -69,28 +83,42 @@ pub(super) fn in_text(parsed: &Parsed) -> Vec<Construct> {
         let word = parsed.first_word();
         return vec![Construct::new(ConstructKind::Statement, &word.to_lowercase(), &word, parsed.find(&word, None))];
     };
-    let mut text = Text { parsed, found: vec![Construct::new(ConstructKind::Statement, QUERY, "SELECT", None)] };
+    let mut text = Text {
+        parsed,
+        under_exists: Vec::new(),
+        found: vec![Construct::new(ConstructKind::Statement, QUERY, "SELECT", None)],
+    };
     let _: ControlFlow<()> = query.visit(&mut text);
     text.found
 }
 
-/// Adds to `found` whatever the plan holds that the text did not show.
-pub(super) fn in_plan(plan: &LogicalPlan, mut found: Vec<Construct>) -> Result<Vec<Construct>> {
+/// Adds to `found` whatever the plan holds that the text did not show. `called` are the functions of a bound plan,
+/// whose expressions hold others.
+pub(super) fn in_plan(
+    plan: &LogicalPlan,
+    called: Option<&BTreeSet<String>>,
+    mut found: Vec<Construct>,
+) -> Result<Vec<Construct>> {
     let mut add = |new: Construct| {
         if !found.iter().any(|old| (old.kind, &old.name, old.volatility) == (new.kind, &new.name, new.volatility)) {
             found.push(new);
         }
     };
+    called
+        .into_iter()
+        .flatten()
+        .filter_map(|name| described(name))
+        .for_each(|(name, volatility)| add(Construct::function(name, volatility)));
     plan.apply_with_subqueries(|node| {
         if let Some(name) = operator(node) {
             add(Construct::new(ConstructKind::Operator, name, name, None));
         }
-        if matches!(node, LogicalPlan::Limit(limit) if (limit.fetch.is_some() || limit.skip.is_some()) && !is_sorted(&limit.input)) {
+        if matches!(node, LogicalPlan::Limit(limit) if (limit.fetch.is_some() || limit.skip.is_some()) && !is_sorted(&limit.input) && !is_one_row(&limit.input)) {
             add(Construct::new(ConstructKind::Hazard, UNORDERED_LIMIT, "LIMIT", None));
         }
         node.apply_expressions(|expr| {
             expr.apply(|expr| {
-                in_expr(expr, &mut add);
+                if called.is_none() { in_expr(expr, &mut add); }
                 Ok(TreeNodeRecursion::Continue)
             })
         })
@@ -121,6 +149,13 @@ fn operator(node: &LogicalPlan) -> Option<&'static str> {
         },
         _ => return None,
     })
+}
+
+/// A function's own name, which policies see, and its volatility.
+fn described(name: &str) -> Option<(&str, Volatility)> {
+    functions()
+        .describe(name)
+        .or_else(|| (!signatures::named(name).is_empty()).then_some((name, Volatility::Immutable)))
 }
 
 fn is_sorted(plan: &LogicalPlan) -> bool {
@@ -156,6 +191,8 @@ fn in_expr(expr: &Expr, add: &mut impl FnMut(Construct)) {
 struct Text<'a> {
     parsed: &'a Parsed,
     found: Vec<Construct>,
+    /// Only the number of their rows counts.
+    under_exists: Vec<*const ast::Query>,
 }
 
 impl Text<'_> {
@@ -175,14 +212,14 @@ impl Text<'_> {
     fn note_call(&mut self, call: &ast::Function) {
         let spelling = call.name.0.last().and_then(|part| part.as_ident()).map(|name| name.value.to_lowercase());
         let Some(spelling) = spelling else { return };
-        let Some((name, volatility)) = functions().describe(&spelling) else { return };
+        let Some((name, volatility)) = described(&spelling) else { return };
         let span = Span::of(call.name.span());
         let ordered = matches!(&call.args, FunctionArguments::List(list)
             if list.clauses.iter().any(|clause| matches!(clause, FunctionArgumentClause::OrderBy(_))));
         if NEED_AN_ORDER.contains(&name) && call.over.is_none() && !ordered {
             self.found.push(Construct::new(ConstructKind::Hazard, UNORDERED_AGGREGATE, &spelling, span));
         }
-        self.found.push(Construct { spelling, span, ..Construct::function(name, volatility) });
+        self.found.push(Construct { spelling: spelling.clone(), span, ..Construct::function(name, volatility) });
     }
 }
 
@@ -208,6 +245,8 @@ impl Visitor for Text<'_> {
         };
         if let Some(keyword) = keyword
             && query.order_by.is_none()
+            && !gives_one_row(query)
+            && !self.under_exists.contains(&std::ptr::from_ref(query))
             && !matches!(*query.body, ast::SetExpr::Query(_))
         {
             let end = Span::of(query.body.span()).map(|body| Span { start: body.end, end: body.end });
@@ -232,9 +271,11 @@ impl Visitor for Text<'_> {
     }
 
     fn pre_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<()> {
-        if let ast::Expr::Function(call) = expr {
-            self.note_call(call);
+        match expr {
+            ast::Expr::Function(call) => self.note_call(call),
+            ast::Expr::Exists { subquery, .. } => self.under_exists.push(&raw const **subquery),
+            _ => {}
         }
-        self.note_ignored(ignored::in_expr(expr), expr)
+        self.note_ignored(ignored::in_expr(expr, self.parsed.is_as_released), expr)
     }
 }

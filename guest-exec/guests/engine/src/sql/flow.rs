@@ -26,8 +26,8 @@ pub(super) struct Flow {
 }
 
 /// Aggregates that summarise. Any other, such as `max` or `array_agg`, hands a source value on as it is.
-const SUMMARIES: [&str; 11] =
-    ["count", "sum", "avg", "stddev", "var", "corr", "covar", "regr_", "approx_distinct", "bool_", "grouping"];
+const SUMMARIES: [&str; 12] =
+    ["every", "count", "sum", "avg", "stddev", "var", "corr", "covar", "regr_", "approx_distinct", "bool_", "grouping"];
 
 pub(super) fn analyse(plan: &LogicalPlan, parsed: &Parsed) -> Result<Flow> {
     let mut analysis = Analysis { parsed, reads: Reads::new(), scopes: Vec::new() };

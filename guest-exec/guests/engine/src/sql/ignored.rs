@@ -77,8 +77,13 @@ pub(super) fn in_table(table: &TableFactor) -> Vec<&'static str> {
     }
 }
 
-pub(super) fn in_expr(expr: &Expr) -> Vec<&'static str> {
+pub(super) fn in_expr(expr: &Expr, is_as_released: bool) -> Vec<&'static str> {
     match expr {
+        Expr::Function(Function { over: Some(WindowType::WindowSpec(spec)), .. })
+            if is_as_released && spec.window_name.is_some() =>
+        {
+            vec!["OVER (name …)"]
+        }
         Expr::Function(function) => in_call(function),
         Expr::Collate { .. } => vec!["COLLATE"],
         Expr::Cast {
@@ -89,7 +94,7 @@ pub(super) fn in_expr(expr: &Expr) -> Vec<&'static str> {
             // The length would cut the text in other databases, and a contract may rely on that to mask it.
             let name = data_type.to_string().to_uppercase();
             let is_text = ["CHAR", "STRING", "TEXT", "BINARY"].iter().any(|word| name.contains(word));
-            present([(is_text && name.contains('('), "CAST to a length")])
+            present([(is_as_released && is_text && name.contains('('), "CAST to a length")])
         }
         _ => Vec::new(),
     }
@@ -110,7 +115,6 @@ fn in_call(call: &Function) -> Vec<&'static str> {
     present([
         (call.parameters != FunctionArguments::None, "a second argument list"),
         (matches!(call.args, FunctionArguments::Subquery(_)), "a bare subquery as an argument"),
-        (matches!(&call.over, Some(WindowType::WindowSpec(spec)) if spec.window_name.is_some()), "OVER (name …)"),
         (scalar && call.over.is_some(), "OVER"),
         ((scalar || ranks) && call.filter.is_some(), "FILTER"),
         ((scalar || ranks) && distinct, "DISTINCT"),

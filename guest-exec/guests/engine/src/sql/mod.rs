@@ -1,26 +1,34 @@
 //! From SQL text to a DataFusion plan, and the facts about it that policies see.
 
+mod changes;
 mod constructs;
+mod dialect;
 mod flow;
 mod functions;
 mod hints;
 mod ignored;
 mod names;
+mod one_row;
 mod parse;
 mod planned_sum;
 mod planner;
+mod released;
 mod schemas;
 mod spelling;
 mod syntax;
 mod text_operands;
-mod unicode;
+
 mod untyped;
 
 use datafusion_expr::LogicalPlan;
+use std::collections::BTreeSet;
 
+pub use changes::{Changes, changes};
 pub use constructs::{Construct, ConstructKind};
+pub(crate) use functions::functions;
 
-use crate::catalog::{Catalog, Reads};
+use crate::bind::{Bound, bind};
+use crate::catalog::Catalog;
 use crate::error::SqlError;
 use parse::Parsed;
 
@@ -45,6 +53,10 @@ pub(crate) struct Planned {
     pub plan: LogicalPlan,
     pub catalog: Catalog,
     pub outputs: Vec<Output>,
+    /// What PostgreSQL would refuse.
+    accidents: Vec<SqlError>,
+    /// The functions that it calls, unless the first release's planner made the plan.
+    called: Option<BTreeSet<String>>,
 }
 
 pub(crate) struct Output {
@@ -59,9 +71,10 @@ pub fn inspect(sql: &str, catalog: Option<&Catalog>) -> Result<Facts, SqlError> 
     let written = constructs::in_text(&parsed);
     let catalog = catalog.filter(|_| !written.iter().any(Construct::prevents_planning));
     let Some(catalog) = catalog else {
-        return Ok(Facts { constructs: written, ..Facts::default() });
+        let constructs = written.into_iter().chain(parsed.accident.map(Construct::accident)).collect();
+        return Ok(Facts { constructs, ..Facts::default() });
     };
-    let Planned { plan, catalog, outputs } = plan_parsed(&parsed, catalog)?;
+    let Planned { plan, catalog, outputs, accidents, called } = plan_parsed(sql, &parsed, catalog)?;
     let origin = |source: flow::Source| {
         let relation = catalog.relation(source.relation)?;
         let column = relation.field(source.column)?.name().clone();
@@ -73,7 +86,10 @@ pub fn inspect(sql: &str, catalog: Option<&Catalog>) -> Result<Facts, SqlError> 
         (relation.name.clone(), relation.schema.fields().iter().map(|field| field.name().clone()).collect())
     });
     Ok(Facts {
-        constructs: constructs::in_plan(&plan, written)?,
+        constructs: constructs::in_plan(&plan, called.as_ref(), written)?
+            .into_iter()
+            .chain(accidents.into_iter().map(Construct::accident))
+            .collect(),
         reads: reads.collect(),
         outputs: outputs.into_iter().map(|output| output.name).zip(origins).collect(),
     })
@@ -85,35 +101,45 @@ pub(crate) fn plan(sql: &str, catalog: &Catalog) -> Result<Planned, SqlError> {
         let message = format!("`{}` cannot run here", construct.spelling);
         return Err(SqlError::new(message, "write a plain SELECT").at(construct.span));
     }
-    plan_parsed(&parsed, catalog)
+    plan_parsed(sql, &parsed, catalog)
 }
 
-fn plan_parsed(parsed: &Parsed, whole: &Catalog) -> Result<Planned, SqlError> {
-    let mut reads = flow::analyse(&planner::plan(parsed, whole)?, parsed)?.reads;
-    let mut catalog = whole.restricted_to(&reads)?;
-    let plan = match planner::plan(parsed, &catalog) {
-        Ok(plan) => plan,
-        // The text names something that the plan lost, as in an unused CTE or `* EXCEPT (name)`.
-        Err(_) => {
-            add_mentioned(&mut reads, parsed, whole);
-            catalog = whole.restricted_to(&reads)?;
-            planner::plan(parsed, &catalog)?
+fn plan_parsed(sql: &str, parsed: &Parsed, whole: &Catalog) -> Result<Planned, SqlError> {
+    let (plan, catalog, names, accidents, called) = match bound(parsed, whole) {
+        Ok((Bound { plan, names, found, .. }, catalog)) => {
+            // Parties have columns that go by the names that DataFusion made up.
+            let released =
+                names.iter().any(|(_, is_unnamed)| *is_unnamed).then(|| released::quick_plan(sql, &catalog)).flatten();
+            let released = released.as_ref().map(|own| own.schema().fields()).filter(|own| own.len() == names.len());
+            let name = |((own, is_unnamed), at): ((String, bool), usize)| {
+                released.filter(|_| is_unnamed).map_or(own, |all| all[at].name().clone())
+            };
+            (
+                plan,
+                catalog,
+                names.into_iter().zip(0..).map(name).collect::<Vec<_>>(),
+                found.accidents,
+                Some(found.functions),
+            )
+        }
+        Err(refusal) if refusal.unresolved.is_some() => return Err(refusal),
+        Err(refusal) => {
+            let planned = Parsed::as_released(sql).and_then(|parsed| released::plan(&parsed, whole));
+            let Ok((plan, catalog)) = planned else { return Err(refusal) };
+            let names = plan.schema().fields().iter().map(|own| own.name().clone()).collect();
+            (plan, catalog, names, vec![refusal], None)
         }
     };
-    text_operands::check(&plan)?;
     let outputs =
-        names::of_outputs(plan.schema(), parsed)?.into_iter().zip(untyped::made_from_untyped(&plan, parsed, &catalog)?);
-    Ok(Planned {
-        plan,
-        catalog,
-        outputs: outputs.map(|(name, is_from_untyped)| Output { name, is_from_untyped }).collect(),
-    })
+        names::of_outputs(&names, parsed)?.into_iter().zip(untyped::made_from_untyped(&plan, parsed, &catalog)?);
+    let outputs = outputs.map(|(name, is_from_untyped)| Output { name, is_from_untyped }).collect();
+    Ok(Planned { plan, catalog, outputs, accidents, called })
 }
 
-fn add_mentioned(reads: &mut Reads, parsed: &Parsed, catalog: &Catalog) {
-    for relation in catalog.relations.iter().filter(|relation| parsed.mentions_relation(&relation.name)) {
-        let columns = relation.columns.iter().zip(relation.schema.fields());
-        let mentioned = columns.filter(|(_, field)| parsed.mentions(field.name())).map(|(column, _)| *column);
-        reads.entry(relation.index).or_default().extend(mentioned);
-    }
+/// Bound again to just what it reads, which is all that its witness has.
+fn bound(parsed: &Parsed, whole: &Catalog) -> Result<(Bound, Catalog), SqlError> {
+    parsed.accident.clone().map_or(Ok(()), Err)?;
+    let query = parsed.query.as_deref().ok_or_else(|| SqlError::new("this is not a query", "write a SELECT"))?;
+    let catalog = whole.restricted_to(&bind(query, whole)?.found.reads)?;
+    Ok((bind(query, &catalog)?, catalog))
 }

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
-use datafusion_common::DFSchema;
 use datafusion_sql::sqlparser::ast::{
     Expr, Ident, JoinConstraint, JoinOperator, LimitClause, ObjectNamePart, Query, Select, SelectItem, Value,
     ValueWithSpan, VisitMut, VisitorMut,
@@ -27,8 +26,8 @@ pub(super) fn resolve(query: &mut Query, spellings: &Spellings, catalog: &Catalo
 }
 
 /// The result's column names, made distinct by a suffix where SQL lets them repeat.
-pub(super) fn of_outputs(schema: &DFSchema, parsed: &Parsed) -> Result<Vec<String>, SqlError> {
-    let written: BTreeSet<_> = schema.fields().iter().map(|field| field.name().to_lowercase()).collect();
+pub(super) fn of_outputs(given: &[String], parsed: &Parsed) -> Result<Vec<String>, SqlError> {
+    let written: BTreeSet<_> = given.iter().map(|name| name.to_lowercase()).collect();
     if written.contains(ROW_ID) {
         let message =
             format!("the result has a column called `{ROW_ID}`, which is reserved for the id of each result row");
@@ -36,12 +35,12 @@ pub(super) fn of_outputs(schema: &DFSchema, parsed: &Parsed) -> Result<Vec<Strin
     }
     let mut taken = BTreeSet::new();
     let mut names = Vec::new();
-    for field in schema.fields() {
-        let mut name = field.name().clone();
+    for own in given {
+        let mut name = own.clone();
         let mut suffix = 1;
         while (suffix > 1 && written.contains(&name.to_lowercase())) || !taken.insert(name.to_lowercase()) {
             suffix += 1;
-            name = format!("{}_{suffix}", field.name());
+            name = format!("{own}_{suffix}");
         }
         names.push(name);
     }

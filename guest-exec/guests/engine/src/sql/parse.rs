@@ -4,16 +4,18 @@ use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use datafusion_sql::sqlparser::ast::{Expr, Query, Statement, Visit, Visitor};
-use datafusion_sql::sqlparser::dialect::GenericDialect;
+use datafusion_sql::sqlparser::dialect::{Dialect, GenericDialect};
 use datafusion_sql::sqlparser::keywords::Keyword;
 use datafusion_sql::sqlparser::parser::{Parser, ParserError};
 use datafusion_sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
-use super::unicode::{folded, join_accents};
+use super::dialect::Postgres;
 use crate::error::{Span, SqlError, lower_first};
+use crate::unicode::{folded, join_accents};
 
 const MAX_NESTING: usize = 100;
 const MAX_EXPRESSION_DEPTH: usize = 1000;
+const QUICKLY_PLANNED_DEPTH: usize = 100;
 const MAX_SET_OPERATIONS_AND_JOINS: usize = 250;
 
 /// First words of statements that sqlparser may not parse in full, but that are surely not queries.
@@ -25,32 +27,66 @@ pub(crate) struct Parsed {
     pub query: Option<Box<Query>>,
     /// Without white space and comments.
     pub tokens: Vec<TokenWithSpan>,
+    /// Whether it has the first release's grammar, which is not PostgreSQL's.
+    pub is_as_released: bool,
+    /// Why PostgreSQL's grammar does not take it, if only that of the first release does.
+    pub accident: Option<SqlError>,
     words: BTreeSet<String>,
+    depth: usize,
 }
 
 impl Parsed {
     pub fn new(sql: &str) -> Result<Self, SqlError> {
-        let dialect = GenericDialect;
-        let all = Tokenizer::new(&dialect, sql).tokenize_with_location().map_err(|error| syntax(error.into()))?;
-        let all = join_accents(all);
+        Self::by(&Postgres, sql).or_else(|error| match Self::as_released(sql) {
+            Ok(parsed) => Ok(Self { accident: Some(error), ..parsed }),
+            Err(_) => Err(error),
+        })
+    }
+
+    pub fn as_released(sql: &str) -> Result<Self, SqlError> {
+        Self::by(&GenericDialect, sql)
+    }
+
+    /// DataFusion's planner takes cubic time over an expression's depth.
+    pub fn is_shallow(&self) -> bool {
+        self.depth <= QUICKLY_PLANNED_DEPTH
+    }
+
+    pub fn has_parameter(&self, name: &str) -> bool {
+        let is_named = |item: &TokenWithSpan| matches!(&item.token, Token::Placeholder(own) if own.trim_start_matches('$') == name);
+        self.mentions(name) || self.tokens.iter().any(is_named)
+    }
+
+    fn by(dialect: &dyn Dialect, sql: &str) -> Result<Self, SqlError> {
+        let is_as_released = dialect.is::<GenericDialect>();
+        let all = Tokenizer::new(dialect, sql).tokenize_with_location().map_err(|error| syntax(error.into()))?;
+        let mut all = join_accents(all);
+        for item in all
+            .iter_mut()
+            .filter(|item| !is_as_released && matches!(&item.token, Token::Placeholder(own) if own == "?"))
+        {
+            item.token = Token::Question;
+        }
         let tokens: Vec<_> = all.iter().filter(|item| !matches!(item.token, Token::Whitespace(_))).cloned().collect();
         let words = tokens.iter().filter_map(|item| match &item.token {
             Token::Word(word) => Some(folded(&word.value)),
             _ => None,
         });
-        let mut parsed = Self { query: None, words: words.collect(), tokens };
+        let mut parsed = Self { query: None, words: words.collect(), tokens, is_as_released, accident: None, depth: 0 };
         if COMMANDS.contains(&parsed.first_word().as_str()) {
             return Ok(parsed);
         }
         parsed.check_breadth()?;
-        let mut parser = Parser::new(&dialect).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(all);
+        let mut parser = Parser::new(dialect).with_recursion_limit(MAX_NESTING).with_tokens_with_locations(all);
         let mut statements = parser.parse_statements().map_err(syntax)?;
-        if statements.visit(&mut Depth(0)).is_break() {
+        let mut depth = Depth::default();
+        if statements.visit(&mut depth).is_break() {
             // Dropping the tree would recurse as deep as it is.
             std::mem::forget(statements);
             let message = format!("an expression is more than {MAX_EXPRESSION_DEPTH} operators deep");
             return Err(SqlError::new(message, "group the terms in parentheses, or use `IN (…)` for a long list"));
         }
+        parsed.depth = depth.most;
         match (statements.pop(), statements.len()) {
             (Some(Statement::Query(query)), 0) => parsed.query = Some(query),
             (Some(_), 0) => {}
@@ -111,25 +147,27 @@ fn syntax(error: ParserError) -> SqlError {
         Some((message, Span { start: (line, column), end: (line, column + 1) }))
     });
     let message = position.map_or(text.as_str(), |(message, _)| message);
-    SqlError::new(
-        format!("syntax error: {}", lower_first(message)),
-        "the dialect is DataFusion's, which follows PostgreSQL",
-    )
-    .at(position.map(|(_, span)| span))
+    SqlError::new(format!("syntax error: {}", lower_first(message)), "the dialect is PostgreSQL's")
+        .at(position.map(|(_, span)| span))
 }
 
-struct Depth(usize);
+#[derive(Default)]
+struct Depth {
+    now: usize,
+    most: usize,
+}
 
 impl Visitor for Depth {
     type Break = ();
 
     fn pre_visit_expr(&mut self, _: &Expr) -> ControlFlow<()> {
-        self.0 += 1;
-        if self.0 > MAX_EXPRESSION_DEPTH { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        self.now += 1;
+        self.most = self.most.max(self.now);
+        if self.now > MAX_EXPRESSION_DEPTH { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
     fn post_visit_expr(&mut self, _: &Expr) -> ControlFlow<()> {
-        self.0 -= 1;
+        self.now -= 1;
         ControlFlow::Continue(())
     }
 }

@@ -6,8 +6,8 @@ use datafusion_sql::sqlparser::ast::Ident;
 use datafusion_sql::sqlparser::tokenizer::{Token, Word};
 
 use super::parse::Parsed;
-use super::unicode::{composed, folded};
 use crate::catalog::Catalog;
+use crate::unicode::{composed, folded};
 
 #[derive(Clone)]
 pub(super) struct Spellings {

@@ -1,16 +1,19 @@
-//! What values mean, where DataFusion's answer would not be PostgreSQL's.
+//! Values, and the functions on them.
 //!
-//! `typing` rewrites each expression before it runs, into calls of the functions in `kernels`.
+//! `data` has the types of bound expressions, and `forms` PostgreSQL's ways with them. `kernels` works on whole arrays.
+//! `typing` readies an expression to run, and gives safe types to those that DataFusion has planned.
 
-mod kernels;
+pub(crate) mod data;
+pub(crate) mod forms;
+pub(crate) mod kernels;
 mod typing;
 
 pub(crate) use kernels::function::may_refuse;
-pub(crate) use kernels::interval::{as_compared, is_span, sort_key};
+pub(crate) use kernels::interval::{as_compared, compared_type, is_span, sort_key};
 pub(crate) use kernels::interval_text::parse as parse_interval;
 pub(crate) use kernels::is_finite::is_finite;
 pub(crate) use kernels::moment::settle;
-pub(crate) use typing::aggregates::carry;
+pub(crate) use typing::aggregates::{Carried, carry};
 pub(crate) use typing::casts::provisional_date;
-pub(crate) use typing::coerce::coerce;
+pub(crate) use typing::coerce::{coerce, coerce_condition};
 pub(crate) use typing::peers::unite;

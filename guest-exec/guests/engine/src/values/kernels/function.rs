@@ -33,6 +33,17 @@ pub(crate) fn apply<const N: usize>(
     ScalarUDF::new_from_impl(Function { name, output, signature, kernel }).call(args.into())
 }
 
+/// As [`apply`], for any number of arguments, and never computed ahead.
+pub(crate) fn apply_to_all(
+    name: &str,
+    args: Vec<Expr>,
+    output: DataType,
+    kernel: impl Fn(&[ArrayRef]) -> Result<ArrayRef> + Send + Sync + 'static,
+) -> Expr {
+    let signature = Signature::any(args.len(), Volatility::Immutable);
+    ScalarUDF::new_from_impl(Function { name: name.to_owned(), output, signature, kernel: Box::new(kernel) }).call(args)
+}
+
 /// Whether this is a call that [`apply`] made.
 pub(crate) fn is_own(expr: &Expr) -> bool {
     matches!(expr, Expr::ScalarFunction(call) if (call.func.inner().as_ref() as &dyn Any).is::<Function>())

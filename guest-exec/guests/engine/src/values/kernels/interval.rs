@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, Decimal128Array, Decimal256Array, Float64Array};
+use arrow::array::{Array, ArrayRef, AsArray, BinaryArray, Decimal128Array, Decimal256Array, Float64Array};
 use arrow::datatypes::{DataType, Decimal256Type, IntervalUnit, i256};
 use datafusion_common::Result;
 use datafusion_expr::Expr;
@@ -12,6 +12,8 @@ use super::moment::{DAY, SECOND};
 use super::span::{self, INTERVAL, Span};
 use crate::catalog::holds;
 use crate::error::refuse;
+use crate::values::data::number::Number;
+use crate::values::data::ty::OPEN_NUMBER;
 
 const LENGTH: DataType = DataType::Decimal128(38, 0);
 const PACKED: DataType = DataType::Decimal256(76, 0);
@@ -32,12 +34,23 @@ pub(crate) fn holds_intervals(of: &DataType) -> bool {
 /// What stands for a value where it is compared, sorted or grouped.
 pub(crate) fn sort_key(value: Expr, of: &DataType) -> Result<Expr> {
     refuse_nested(of)?;
-    Ok(if has_fields(of) { length(value) } else { value })
+    Ok(match compared_type(of) {
+        Some(output) => apply("key", [value], output, |[value], _| as_compared(value)),
+        None => value,
+    })
+}
+
+/// That of its [`sort_key`], if a value does not stand for itself.
+pub(crate) fn compared_type(of: &DataType) -> Option<DataType> {
+    if *of == OPEN_NUMBER { Some(DataType::Binary) } else { has_fields(of).then_some(LENGTH) }
 }
 
 /// As [`sort_key`], for a column that is already computed.
 pub(crate) fn as_compared(column: &ArrayRef) -> Result<ArrayRef> {
     refuse_nested(column.data_type())?;
+    if let Some(numbers) = column.as_binary_opt::<i64>() {
+        return Ok(Arc::new(numbers.iter().map(|own| own.map(Number::without_scale)).collect::<BinaryArray>()));
+    }
     if has_fields(column.data_type()) { lengths(column) } else { Ok(Arc::clone(column)) }
 }
 

@@ -125,7 +125,7 @@ fn unsigned(number: &str) -> Option<i128> {
     digits.parse().ok().filter(|_| is_number)
 }
 
-fn spell(span: Span) -> String {
+pub(crate) fn spell(span: Span) -> String {
     let (mut parts, mut after_negative) = (Vec::new(), false);
     for (amount, unit) in [(span.months / 12, "year"), (span.months % 12, "mon"), (span.days, "day")] {
         if amount != 0 {

@@ -1,15 +1,19 @@
 //! Aggregates and window functions: what they sort by, and the types in which they gather values.
 
+use crate::catalog::holds;
+use crate::values::kernels::function::apply;
+use datafusion_common::float_semantics::normalize_floats;
 use std::mem::take;
 
 use arrow::datatypes::DataType;
 use datafusion_common::{DFSchema, Result};
 use datafusion_expr::expr::{AggregateFunction, WindowFunction};
-use datafusion_expr::{Expr, ExprSchemable, SortExpr, WindowFrameUnits, cast};
+use datafusion_expr::{AggregateUDF, Expr, ExprSchemable, SortExpr, WindowFrameUnits, WindowFunctionDefinition, cast};
 use datafusion_functions_aggregate::sum::sum_udaf;
 
 use super::peers;
 use crate::error::refuse;
+use crate::values::data::fold::Folded;
 use crate::values::kernels::interval::{self, has_fields, holds_intervals, sort_key};
 use crate::values::kernels::moment::{self, is_moment};
 
@@ -35,8 +39,10 @@ impl Carried {
 }
 
 /// Has a coerced call gather its values in a type that neither wraps round nor sorts wrongly.
-pub(crate) fn carry(function: &str, args: &mut [Expr], schema: &DFSchema) -> Result<Carried> {
-    let ("sum" | "min" | "max", [value]) = (function, args) else { return Ok(Carried::AsItIs) };
+pub(crate) fn carry(function: &AggregateUDF, args: &mut [Expr], schema: &DFSchema) -> Result<Carried> {
+    let (function @ ("sum" | "min" | "max"), false, [value]) = (function.name(), Folded::is(function), args) else {
+        return Ok(Carried::AsItIs);
+    };
     let own = value.get_type(schema)?;
     if function == "sum" && own.is_integer() {
         *value = cast(take(value), DataType::Decimal128(28, 0));
@@ -50,6 +56,9 @@ pub(crate) fn carry(function: &str, args: &mut [Expr], schema: &DFSchema) -> Res
 }
 
 pub(super) fn grouped(call: &mut AggregateFunction, schema: &DFSchema) -> Result<()> {
+    if Folded::is(&call.func) {
+        return order(&mut call.params.order_by, schema);
+    }
     if call.func.name() == "sum" {
         call.func = sum_udaf();
     }
@@ -58,7 +67,8 @@ pub(super) fn grouped(call: &mut AggregateFunction, schema: &DFSchema) -> Result
 }
 
 pub(super) fn windowed(call: &mut WindowFunction, schema: &DFSchema) -> Result<()> {
-    if call.fun.name() == "sum" {
+    let is_folded = matches!(&call.fun, WindowFunctionDefinition::AggregateUDF(own) if Folded::is(own));
+    if call.fun.name() == "sum" && !is_folded {
         call.fun = sum_udaf().into();
     }
     let (name, params) = (call.fun.name(), &mut call.params);
@@ -85,21 +95,29 @@ pub(super) fn windowed(call: &mut WindowFunction, schema: &DFSchema) -> Result<(
             *default = moment::finite(take(default), &of_default);
         }
     }
-    arguments(name, &mut params.args, params.distinct, schema)
+    if is_folded { Ok(()) } else { arguments(name, &mut params.args, params.distinct, schema) }
 }
 
 fn order(keys: &mut [SortExpr], schema: &DFSchema) -> Result<()> {
     for (key, own) in peers::typed(keys.iter_mut().map(|sort| &mut sort.expr), schema)? {
-        *key = sort_key(take(key), &own)?;
+        *key = compared(take(key), &own)?;
     }
     Ok(())
+}
+
+/// DataFusion's windows and distinct counts tell the two zeros of a float apart.
+fn compared(value: Expr, of: &DataType) -> Result<Expr> {
+    match holds(of, &DataType::is_floating) {
+        true => Ok(apply("one zero", [value], of.clone(), |[value], _| Ok(normalize_floats(value)))),
+        false => sort_key(value, of),
+    }
 }
 
 fn arguments(function: &str, args: &mut [Expr], distinct: bool, schema: &DFSchema) -> Result<()> {
     for (arg, own) in peers::typed(args, schema)? {
         let value = take(arg);
         *arg = match function {
-            "count" if distinct => sort_key(value, &own)?,
+            "count" if distinct => compared(value, &own)?,
             "min" | "max" => interval::refuse_nested(&own).map(|()| value)?,
             _ if distinct && holds_intervals(&own) => {
                 let message = format!("`{function}(DISTINCT …)` is not supported for intervals");

@@ -8,6 +8,7 @@ use datafusion_optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
 use super::numbers::{check_overflow, decimals_to_floats};
 use super::{aggregates, arithmetic, calls, casts, peers};
+use crate::values::data::program::fuse;
 use crate::values::kernels::function::is_own;
 use crate::values::kernels::moment;
 
@@ -16,10 +17,21 @@ const UNIT_FREE: [&str; 5] = ["date_part", "to_char", "to_date", "to_unixtime", 
 
 /// Adds the casts that SQL implies, and makes arithmetic checked. A second pass changes no value.
 pub(crate) fn coerce(expr: Expr, schema: &DFSchema) -> Result<Expr> {
+    let expr = fuse(expr, schema)?;
     let has_lambda = expr.exists(|expr| Ok(matches!(expr, Expr::HigherOrderFunction(_))))?;
     let expr = if has_lambda { expr.resolve_lambda_variables(schema)?.data } else { expr };
     let expr = decimals_to_floats(expr, schema)?.transform_up(|expr| node(expr, schema).map(Transformed::yes))?.data;
     check_overflow(expr, schema)
+}
+
+/// Each of its conjuncts stays apart, for the optimiser to move.
+pub(crate) fn coerce_condition(condition: Expr, schema: &DFSchema) -> Result<Expr> {
+    match condition {
+        Expr::BinaryExpr(both) if both.op == Operator::And => {
+            Ok(coerce_condition(*both.left, schema)?.and(coerce_condition(*both.right, schema)?))
+        }
+        one => coerce(one, schema)?.cast_to(&DataType::Boolean, schema),
+    }
 }
 
 /// Types one node, whose children are done.

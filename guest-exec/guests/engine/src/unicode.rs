@@ -6,17 +6,17 @@ use datafusion_sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 use icu_normalizer::ComposingNormalizerBorrowed;
 use icu_normalizer::properties::CanonicalCombiningClassMapBorrowed;
 
-pub(super) fn composed(name: &str) -> Cow<'_, str> {
+pub(crate) fn composed(name: &str) -> Cow<'_, str> {
     ComposingNormalizerBorrowed::new_nfc().normalize(name)
 }
 
 /// The same for every letter case and encoding of a name.
-pub(super) fn folded(name: &str) -> String {
+pub(crate) fn folded(name: &str) -> String {
     composed(&name.to_lowercase()).into_owned()
 }
 
 /// The tokenizer ends an unquoted name at an accent that is a character of its own.
-pub(super) fn join_accents(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+pub(crate) fn join_accents(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
     let is_accent = |own: char| CanonicalCombiningClassMapBorrowed::new().get_u8(own) != 0;
     let mut joined: Vec<TokenWithSpan> = Vec::new();
     for next in tokens {

@@ -1,0 +1,25 @@
+"""Queries over `t` on which the engine once differed from PostgreSQL, each with the verdict that it must get."""
+
+ZEROS = "(SELECT id, (id - 5)::float8 * 0 AS v FROM t) z"
+SAME = [
+    "SELECT length(trunc(1.5, 2020)::text) AS x",
+    "SELECT upper('é') AS x",
+    # Zero has no sign, wherever values are told apart.
+    f"SELECT count(DISTINCT v) AS x FROM {ZEROS}",
+    f"SELECT count(*) AS x FROM (SELECT DISTINCT v FROM {ZEROS}) d",
+    f"SELECT count(*) AS x FROM (SELECT v FROM {ZEROS} GROUP BY ROLLUP (v)) g",
+    f"SELECT count(*) AS x FROM (SELECT v FROM {ZEROS} UNION SELECT -v FROM {ZEROS}) u",
+    f"SELECT count(*) AS x FROM (SELECT v FROM {ZEROS} INTERSECT ALL SELECT abs(v) FROM {ZEROS}) u",
+    f"SELECT count(*) AS x FROM {ZEROS} JOIN (SELECT 0::float8 AS v) o USING (v)",
+    f"SELECT count(*) AS x FROM {ZEROS} WHERE v IN (0, 1, 2, 3, 4) AND v IN (SELECT 0::float8) AND v >= 0",
+    f"SELECT id, count(*) OVER (PARTITION BY v) + rank() OVER (ORDER BY v) AS x FROM {ZEROS}",
+    f"SELECT cardinality(array_agg(DISTINCT v ORDER BY v)) AS x FROM {ZEROS}",
+    f"SELECT count(DISTINCT ARRAY[v]) AS x FROM {ZEROS}",
+    f"SELECT count(*) AS x FROM (SELECT DISTINCT ARRAY[v] FROM {ZEROS}) d",
+    f"SELECT count(DISTINCT v::real) AS x FROM {ZEROS}",
+]
+BOTH_REFUSE = [
+    "SELECT id, c_bool::smallint::text AS x FROM t",
+    "SELECT id, c_bool::bigint::text AS x FROM t",
+]
+CASES = dict.fromkeys(SAME, "same") | dict.fromkeys(BOTH_REFUSE, "both refuse")
