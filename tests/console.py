@@ -8,6 +8,7 @@ $POR names the binary, and $CHROMIUM the browser (default: `por` and `chromium` 
 
 import http.client
 import re
+import time
 import unittest
 from urllib.parse import urlsplit
 
@@ -94,6 +95,18 @@ class Console(unittest.TestCase):
         self.page.get_by_label("Key", exact=True).fill(key)
         self.page.keyboard.press("Enter")
 
+    def share_items(self, name, more=""):
+        """Three items under row audits, among parties of their own, whom no other test meets."""
+        seller, buyer, auditor = parties = [f"{name}-{role}" for role in ["seller", "buyer", "auditor"]]
+        self.world.join(*parties)
+        self.world.write(f"{name}/items.csv", f"id,price\n{MARKUP},1\nI2,2\nI3,3\n")
+        sql, more = "SELECT price FROM items ORDER BY price", f'auditors = ["{auditor}"]\n{more}'
+        text = terms(name, seller, buyer, sql, "items", "id", more).replace("challenges = 40", 'scheme = "rows"')
+        return self.world.exchange(seller, text, name, f"{name}-bought"), *parties
+
+    def region(self, name):
+        return self.page.get_by_role("region", name=name, exact=True)
+
     def test_a_newcomer_is_told_how_to_start(self):
         self.world.join("newcomer")
         page = self.open("newcomer")
@@ -122,6 +135,8 @@ class Console(unittest.TestCase):
         expect(page.get_by_role("heading", name="age-profile")).to_be_focused()
         expect(page.get_by_role("main")).to_contain_text("behind each exchange for 5 years")
         expect(page.get_by_role("main")).to_contain_text("at least 5")
+        expect(self.region("Audits and limits")).to_contain_text(re.compile("SHA-256.*40 challenges"))
+        expect(self.region("Erasures and corrections")).to_contain_text(re.compile(f"{AUDITOR} approves.*30 days"))
         self.look("contract")
 
         self.press_on("button", "Sign contract")
@@ -153,7 +168,78 @@ class Console(unittest.TestCase):
         page.get_by_role("link", name="outcomes-under-40").first.click()
         expect(page.get_by_role("region", name="Audits").locator(".badge", has_text="Rejected")).to_have_count(1)
         expect(page.get_by_role("region", name="Receipt")).to_contain_text("Was not attested")
+        expect(self.region(f"The sender, {CLINIC}")).to_contain_text("By the row")
+        expect(page.get_by_text("Challenges left")).to_have_count(0)
         self.look("exchange")
+
+    def test_a_rejection_names_its_rows_and_stays_on_record_once_closed(self):
+        exchange, seller, _, auditor = self.share_items("damage")
+
+        def audit(source, *options, exits=0):
+            opened = self.world.por(auditor, "audit", "open", exchange["id"], *options)
+            self.world.por(seller, "audit", "answer", opened["id"], "--from", source, exits=exits)
+
+        audit("damage", "--sample", "2")
+        self.world.write("damaged/items.csv", "id,price\nI2,2\nI3,4\n")
+        audit("damaged", exits=1)
+        audit("damage")
+        self.world.por(auditor, "anomaly", "close", exchange["id"], "--side", "sender", "--reason", MARKUP)
+
+        page = self.open(auditor)
+        self.expect_title("Nothing is wrong, and nothing is due")
+        expect(self.region("Exchanges")).to_contain_text("1 closed anomaly")
+        self.region("Exchanges").get_by_role("link").click()
+        expect(self.region("Audits").locator(".badge", has_text="A sample of 2 rows")).to_have_count(1)
+        expect(page.locator(".damage")).to_have_text([f"1 row missingitems:{MARKUP}", "1 row changeditems:I3"])
+        expect(self.region("Closed anomalies")).to_contain_text(re.compile(f"Closed by {auditor}.*{re.escape(MARKUP)}"))
+        self.look("closed-anomaly")
+
+    def test_an_erasure_is_followed_from_its_request_to_the_answer_to_its_notice(self):
+        exchange, seller, buyer, auditor = self.share_items("erasure")
+        route = f"exchanges/{exchange['id']}"
+        amendment = self.world.por(seller, "erase", "items", MARKUP, "--reason", f"asked by {MARKUP}")["id"]
+        self.open(auditor)
+        self.expect_title("Nothing is wrong, but 1 thing awaits you")
+        expect(self.page.get_by_text(f"por amendment approve {amendment[:12]}")).to_be_visible()
+        self.world.por(auditor, "amendment", "approve", amendment)
+
+        page = self.open(buyer)
+        expect(page.get_by_text("1 notice awaits your answer")).to_be_visible()
+        self.look("notice")
+        page.goto(f"{self.origin}/#/{route}")
+        expect(self.region("Notices")).to_contain_text(re.compile("totals:1.*Open"))
+        expect(self.region("Erasures and corrections")).to_contain_text("Not shown to you")
+        expect(page.get_by_role("main")).not_to_contain_text(MARKUP)
+        [notice] = self.world.por(buyer, "notice", "list")["notices"]
+        self.world.por(buyer, "notice", "keep", notice["id"], "--reason", MARKUP)
+        self.world.write("corrected/items.csv", "id,price\nI2,5\n")
+        self.world.por(seller, "correct", "items", "I2", "--from", "corrected", "--reason", "mistyped")
+
+        page = self.open(auditor, route)
+        expect(self.region("Erasures and corrections").locator("tbody tr")).to_contain_text(
+            [f"For {auditor} to decide", f"items:{MARKUP}asked by {MARKUP}ApprovedBy {auditor}"]
+        )
+        expect(self.region("Notices")).to_contain_text(re.compile(f"Kept.*{re.escape(MARKUP)}"))
+        expect(self.region(f"The sender, {seller}")).to_contain_text("Erased1 row")
+        self.look("amendments")
+        self.trace("backward", buyer, "totals", "1")
+        expect(page.locator(".stops summary")).to_contain_text("Contributed · erased")
+        expect(self.region("What was done with the columns")).to_contain_text("Copieditems.price")
+        self.look("trace-erased")
+
+    def test_an_overdue_notice_is_an_anomaly(self):
+        more = 'amendments = { approval = "none", answer-within = "1 second" }'
+        exchange, seller, buyer, auditor = self.share_items("overdue", more)
+        self.world.por(seller, "erase", "items", "I2", "--reason", "on request")
+        time.sleep(2)
+        page = self.open(auditor)
+        expect(page.get_by_text(f"The destination, {buyer}, left a notice unanswered")).to_be_visible()
+        page.goto(f"{self.origin}/#/exchanges/{exchange['id']}")
+        expect(self.region("Notices")).to_contain_text("Overdue")
+        expect(self.region("Erasures and corrections")).to_contain_text("It needed no approval")
+        page.goto(f"{self.origin}/#/contracts/{exchange['contract']}")
+        expect(self.region("Audits and limits")).to_contain_text("By the row")
+        expect(self.region("Erasures and corrections")).to_contain_text(re.compile("its own word.*1 second"))
 
     def test_only_an_auditor_opens_an_audit(self):
         route = f"exchanges/{self.visits['id']}"
@@ -194,11 +280,27 @@ class Console(unittest.TestCase):
         page = self.open(LAB)
         self.trace("backward", LAB, "outcomes", "B02")
         expect(page.locator(".graph")).to_contain_text("ids not shown")
+        expect(self.region("What this does not show")).to_contain_text("Onward sharing")
         self.look("trace-hidden")
+        self.trace("backward", LAB, "outcome", "B02")
+        expect(page.locator(".callout")).to_contain_text(re.compile("Is this the right row.*outcomes"))
+        expect(page.get_by_text("No row was found under this name")).to_be_visible()
         self.trace("backward", LAB, "outcomes", "B03")
         expect(page.get_by_text("No exchange that you may see shares that row")).to_be_visible()
         self.trace("forward", CLINIC, "patients", "P01")
         expect(page.get_by_role("alert")).to_contain_text("You may not ask")
+
+    def test_an_incomplete_trace_does_not_say_that_nothing_was_shared(self):
+        exchange, seller, buyer, auditor = self.share_items("gap")
+        self.world.write("more/items.csv", "id,price\nI4,4\n")
+        unmapped = self.world.por(seller, "share", exchange["contract"], "--from", "more")
+        self.world.por(buyer, "receive", unmapped["id"], "--out", "fetched")
+        page = self.open(auditor)
+        self.trace("backward", buyer, "totals", "4")
+        expect(page.locator(".callout")).to_contain_text(re.compile("may be incomplete.*returned no mapping"))
+        expect(page.get_by_text("Whether that row was shared is not known")).to_be_visible()
+        expect(page.get_by_text("No exchange that you may see")).to_have_count(0)
+        self.look("trace-incomplete")
 
     def test_markup_stays_text(self):
         long_name = "s" * 64

@@ -8,6 +8,7 @@ use por_guest_exec::{BUILT_IN_CHECKS, QUERY_ENGINE, Sandbox};
 use por_protocol::{Kind, PublicKey, Result, limits};
 
 use crate::admission::{Admission, machine_memory};
+use crate::amendment::Amendments;
 use crate::audit::{Audits, Refills};
 use crate::cache::Cache;
 use crate::config::Config;
@@ -21,7 +22,7 @@ use crate::metrics::Metrics;
 use crate::platform::{Clock, Platform};
 use crate::rate::Rates;
 use crate::registry::{Attestor, Components, Memberships, Packs, Parties};
-use crate::trace::Traces;
+use crate::trace::{CACHED_LINEAGES, Columns, Traces};
 
 const CACHED_CONTRACTS: usize = 2000;
 const CACHED_PACKS: usize = 200;
@@ -40,6 +41,7 @@ pub struct Broker {
     pub(crate) sharing: Arc<Sharing>,
     pub(crate) audits: Audits,
     pub(crate) refills: Refills,
+    pub(crate) amendments: Arc<Amendments>,
     pub(crate) traces: Traces,
     pub(crate) identity: Arc<Identity>,
     pub(crate) admission: Arc<Admission>,
@@ -120,6 +122,7 @@ impl Broker {
             staging: staging.clone(),
         };
         let publisher = Publisher {
+            parties: parties.clone(),
             shelf: shelf.clone(),
             clock: clock.clone(),
             packs: packs.clone(),
@@ -158,6 +161,8 @@ impl Broker {
             exchanges: exchanges.clone(),
         };
         let refills = Refills {
+            parties: parties.clone(),
+            packs: packs.clone(),
             clock: clock.clone(),
             components: components.clone(),
             admission: admission.clone(),
@@ -165,7 +170,25 @@ impl Broker {
             exchanges: exchanges.clone(),
             staging: staging.clone(),
         };
+        let amendments = Arc::new(Amendments {
+            shelf: shelf.clone(),
+            identity: identity.clone(),
+            clock: clock.clone(),
+            parties: parties.clone(),
+            memberships: memberships.clone(),
+            packs: packs.clone(),
+            vaults: vaults.clone(),
+            exchanges: exchanges.clone(),
+        });
+        let columns = Columns {
+            sandbox: sandbox.clone(),
+            admission: admission.clone(),
+            vaults: vaults.clone(),
+            known: Cache::new(CACHED_LINEAGES),
+        };
         let traces = Traces {
+            amendments: amendments.clone(),
+            columns,
             clock: clock.clone(),
             packs: packs.clone(),
             contracts: contracts.clone(),
@@ -188,6 +211,7 @@ impl Broker {
             sharing,
             audits,
             refills,
+            amendments,
             traces,
             identity,
             admission,

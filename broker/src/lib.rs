@@ -1,6 +1,7 @@
 //! The broker: it runs exchanges, keeps the ledgers and audits both sides.
 //!
-//! [`http`] turns each call into a method of one subject: `registry`, `contract`, `exchange`, `audit` or `trace`.
+//! [`http`] turns each call into a method of one subject: `registry`, `contract`, `exchange`, `audit`,
+//! `amendment` or `trace`.
 //! A subject owns its records, and may use only those before it. All their state is in a [`ledger`], on a [`store`].
 //! The time and the wrapping of keys are handed in through [`platform`], and [`Broker::open`] joins it all up.
 
@@ -9,6 +10,7 @@ pub mod ledger;
 pub mod platform;
 pub mod store;
 
+mod amendment;
 mod audit;
 mod contract;
 mod exchange;

@@ -15,3 +15,10 @@ pub fn page_of_size<V>(items: impl Iterator<Item = Result<(String, V)>>, size: u
     let next = items.last().filter(|_| more).map(|(cursor, _)| cursor.clone());
     Ok(Page { items: items.into_iter().map(|(_, item)| item).collect(), next })
 }
+
+/// Numbers a list that is made anew for each page, and leaves out what earlier pages had.
+pub fn by_position<V>(items: impl Iterator<Item = V>, paging: &Paging) -> Result<impl Iterator<Item = (String, V)>> {
+    let skip = paging.after.as_deref().map_or(Ok(0), str::parse);
+    let skip = skip.map_err(|_| por_protocol::Error::invalid("`after` is not the `next` of an earlier page"))?;
+    Ok(items.zip(1_usize..).skip(skip).map(|(item, position)| (position.to_string(), item)))
+}

@@ -25,3 +25,11 @@ pub fn unauthenticated(why: &str) -> Error {
         .because(why)
         .help("send `Authorization: Bearer` and a token from `por token`, and check your clock")
 }
+
+/// A reason is for the record, so it must say something.
+pub fn check_reason(reason: &str) -> Result<()> {
+    if reason.trim().is_empty() {
+        return Err(Error::invalid("the reason is empty").help("say why, for the auditors"));
+    }
+    por_protocol::limits::at_most(reason.len(), por_protocol::limits::REASON_BYTES, "bytes in a reason")
+}

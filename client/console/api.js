@@ -1,7 +1,7 @@
 // Calls to the console's server, and the token that they carry.
 
 /** @import { AuditView, ContractDetails, ContractView, ExchangeDetails, Overview } from "./types.js" */
-/** @import { Problem, Side, TraceGroup, TraceRequest } from "./types.js" */
+/** @import { Problem, Side, Trace, TraceRequest } from "./types.js" */
 
 const TOKEN = "por-console-token";
 
@@ -41,7 +41,7 @@ export const exchange = (id) => call(`exchanges/${id}`);
 /** @type {(id: string, side: Side) => Promise<AuditView>} */
 export const openAudit = (id, side) => call(`exchanges/${id}/audits`, { side });
 
-/** @type {(request: TraceRequest) => Promise<{groups: TraceGroup[]}>} */
+/** @type {(request: TraceRequest) => Promise<Trace>} */
 export const trace = (request) => call("trace", request);
 
 /** @type {(error: unknown) => Problem} */

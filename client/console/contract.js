@@ -1,6 +1,6 @@
 // A contract in plain words: everything that signing it agrees to.
 
-/** @import { ContractDetails, Overview, RelationTerms, Terms } from "./types.js" */
+/** @import { AmendmentTerms, ContractDetails, Overview, RelationTerms, Terms } from "./types.js" */
 
 import * as api from "./api.js";
 import { confirm } from "./dialog.js";
@@ -8,7 +8,13 @@ import { html } from "./dom.js";
 import { aside, badge, bullets, button, callout, card, code, empty, facts, heading } from "./parts.js";
 import { stateBadge, table } from "./parts.js";
 import { exchangeTable } from "./tables.js";
-import { capital, count, listed, moment, number, short } from "./words.js";
+import { capital, count, either, listed, moment, number, short } from "./words.js";
+
+/**
+ * What holds for a contract that does not mention amendments.
+ * @type {AmendmentTerms}
+ */
+const DEFAULT_AMENDMENTS = { approval: "auditor", "answer-within": "30 days" };
 
 /**
  * @param {Overview} overview
@@ -44,6 +50,7 @@ export function contractPage(overview, details, done) {
       checks.length > 0 ? bullets(checks) : empty("The contract adds no checks to its policies."),
     ),
     card("Audits and limits", auditing(terms)),
+    card("Erasures and corrections", amending(terms)),
     card("Parties and their keys", parties(details)),
     contract.state !== "proposed" && card("Exchanges", exchangeTable(overview, exchanges)),
   ];
@@ -116,7 +123,9 @@ function destinationKeeps({ destination, queries, result, audit }) {
 
 /** @param {Terms} terms */
 function queries({ queries, parameters, secrets = [] }) {
-  const declared = Object.entries(parameters).map(([name, type]) => `$${name} (${secrets.includes(name) ? "a secret" : type})`);
+  const declared = Object.entries(parameters).map(
+    ([name, type]) => `$${name} (${secrets.includes(name) ? "a secret" : type})`,
+  );
   return [
     ...Object.entries(queries).flatMap(([name, sql]) => [html("h3", {}, name), html("pre", {}, sql.trim())]),
     declared.length > 0 && html("p", {}, `The sender sets ${listed(declared)} for each exchange.`),
@@ -126,16 +135,34 @@ function queries({ queries, parameters, secrets = [] }) {
 /** @param {Terms} terms */
 function auditing({ audit, limits, "reveal-ids": revealIds }) {
   const { every, verifier } = audit;
+  const byRow = audit.scheme === "rows";
+  const byHash = ["One SHA-256 hash over all of a side’s rows", aside("A side may move to row audits later.")];
   return facts([
+    ["Scheme", byRow ? "By the row. These audits never run out." : verifier ? "The contract’s own verifier" : byHash],
     ["When", every ? `Every ${every}, and when an auditor asks` : "Only when an auditor asks"],
     ["Time to answer", audit["answer-within"]],
-    ["Challenges", `${count(audit.challenges, "challenge")} for each side at a time. An audit spends one.`],
+    ["Challenges", !byRow && `${count(audit.challenges, "challenge")} for each side at a time. An audit spends one.`],
     ["Verifier", verifier && ["The plugin ", code(verifier.digest), " with ", code(JSON.stringify(verifier.settings))]],
     [
       "Row ids",
       revealIds ? "Each party sees the other’s in traces" : "Each party sees only its own, and auditors see all",
     ],
     ["Each query or check", `At most ${limits.time}, ${limits.memory} and ${number(limits.fuel)} fuel`],
+  ]);
+}
+
+/** @param {Terms} terms */
+function amending({ amendments = DEFAULT_AMENDMENTS, auditors, destination }) {
+  const approver = auditors.length > 0 ? either(auditors) : "the other party";
+  const approval = {
+    auditor: `A party may erase or correct a row of its own once ${approver} approves.`,
+    none: "A party may erase or correct a row of its own on its own word.",
+    never: "No row may be erased or corrected within retention.",
+  };
+  const time = amendments["answer-within"];
+  return facts([
+    ["Approval", approval[amendments.approval]],
+    ["Notices", `${destination} has ${time} to answer a notice that the source of one of its rows was amended.`],
   ]);
 }
 

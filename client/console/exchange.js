@@ -1,12 +1,14 @@
-// An exchange: how far it has come, what each side keeps, and its receipt.
+// An exchange: how far it has come, what each side keeps, what was amended, and its receipt.
 
 /** @import { Tone } from "./parts.js" */
-/** @import { ExchangeDetails, ExchangeView, Overview, Receipt, RelationSchema, SideView } from "./types.js" */
+/** @import { ClosedAnomaly, ExchangeDetails, ExchangeView, Overview } from "./types.js" */
+/** @import { Receipt, RelationSchema, SideView } from "./types.js" */
 
 import { askToAudit, timeline } from "./audits.js";
 import { html } from "./dom.js";
 import { anomalyWords } from "./findings.js";
 import { aside, button, callout, card, code, facts, heading, icon, link, problemBox, stateBadge } from "./parts.js";
+import { amendmentTable, noticeTable } from "./tables.js";
 import { binds, capital, count, day, listed, moment, number, short } from "./words.js";
 
 /**
@@ -15,11 +17,12 @@ import { binds, capital, count, day, listed, moment, number, short } from "./wor
  * @param {(notice: string) => void} done
  */
 export function exchangePage(overview, details, done) {
-  const { exchange, contract, receipt, audits } = details;
+  const { exchange, contract, receipt, audits, amendments, notices } = details;
   const { record } = exchange;
   const mayAudit = binds(exchange) && contract.terms.auditors.includes(overview.party);
   const under = link("contracts", contract.id, contract.terms.name);
   const anomalies = (record?.anomalies ?? []).map(anomalyWords);
+  const closed = record?.closed_anomalies ?? [];
   return [
     heading(
       `${exchange.sender} → ${exchange.destination}`,
@@ -36,6 +39,9 @@ export function exchangePage(overview, details, done) {
         record.sides.map((side) => sideCard(exchange, side)),
       ),
     card("Audits", timeline(audits)),
+    closed.length > 0 && card("Closed anomalies", closed.map(closedAnomaly)),
+    amendments.length > 0 && card("Erasures and corrections", amendmentTable(amendments)),
+    notices.length > 0 && card("Notices", noticeTable(notices)),
     receipt && receiptCard(receipt),
   ];
 }
@@ -74,7 +80,11 @@ function step([tone, title, note]) {
 }
 
 /** @type {(exchange: ExchangeView, view: SideView) => HTMLElement} */
-function sideCard(exchange, { side, keeps, audits, challenges_left: left, challenges_reserved: needed, next_audit }) {
+function sideCard(exchange, view) {
+  const { side, keeps, scheme, audits, challenges_left: left, challenges_reserved: needed, next_audit } = view;
+  const byRow = scheme === "rows";
+  /** @param {number | null} rows */
+  const amended = (rows) => byRow && rows !== null && (rows > 0 ? `${count(rows, "row")} of those` : "None");
   /** @param {RelationSchema} relation */
   const kept = ({ name, rows, columns }) => {
     const names = columns.map((column) => column.name).filter((own) => own !== "_row");
@@ -89,9 +99,23 @@ function sideCard(exchange, { side, keeps, audits, challenges_left: left, challe
     `The ${side}, ${exchange[side]}`,
     facts([
       ["Keeps", keeps ? keeps.map(kept) : "Shown only to the sender and the auditors"],
-      ["Challenges left", challenges],
+      ["Erased", amended(view.erased)],
+      ["Corrected", amended(view.corrected)],
+      ["Audited", byRow ? "By the row" : "By challenges"],
+      ["Challenges left", !byRow && challenges],
       ["Next audit", binds(exchange) && next_audit ? moment(next_audit) : "None is scheduled"],
     ]),
+  );
+}
+
+/** @param {ClosedAnomaly} own */
+function closedAnomaly({ anomaly, closed_by, closed, reason }) {
+  return html(
+    "div",
+    {},
+    html("strong", {}, anomalyWords(anomaly).text),
+    aside(`${moment(anomaly.since)}. Closed by ${closed_by} on ${moment(closed)}.`),
+    reason && html("p", {}, `“${reason}”`),
   );
 }
 

@@ -7,13 +7,14 @@
 
 import { html } from "./dom.js";
 import { aside, firstFew, icon, link, prose } from "./parts.js";
-import { binds, contractName, moment, short } from "./words.js";
+import { AMENDMENTS, binds, contractName, count, either, moment, short } from "./words.js";
 
 const ANOMALIES = {
   "audit-rejected": ["failed an audit", "It could not show that it still has the data."],
   "audit-unanswered": ["left an audit unanswered", "A later accepted audit clears this."],
   "mapping-overdue": ["has not returned its mapping", "Until it does, traces cannot name its rows."],
   "refill-not-made": ["has not refilled its challenges", "Until it does, it cannot be audited."],
+  "notice-overdue": ["left a notice unanswered", "It has to amend the row, or say why it keeps it."],
 };
 
 /** @param {Anomaly} anomaly */
@@ -35,6 +36,8 @@ export function findings(overview) {
   const due = [
     ...audits(overview),
     ...signatures(overview),
+    ...amendments(overview),
+    ...notices(overview),
     ...overview.exchanges.filter(binds).flatMap((exchange) => duties(overview, exchange)),
   ];
   return [...anomalies, ...due.filter((own) => own.mine), ...due.filter((own) => !own.mine)];
@@ -77,6 +80,48 @@ function signatures({ contracts, party }) {
     }));
 }
 
+/** @type {(overview: Overview) => Finding[]} */
+function amendments(overview) {
+  const pending = overview.amendments.filter((own) => own.state === "pending");
+  return pending.map(({ id, kind, party, requested, exchanges }) => {
+    const parts = exchanges.filter((part) => part.state === "pending");
+    const own = parts.find((part) => part.awaiting.includes(overview.party));
+    const { exchange, contract, awaiting } = own ?? parts[0];
+    const others = exchanges.length > 1 ? ` It covers ${count(exchanges.length, "exchange")}.` : "";
+    const next = own ? ` Run \`por amendment approve ${short(id)}\`, or \`refuse\`.` : "";
+    return {
+      mine: Boolean(own),
+      tone: own ? "warn" : "info",
+      text: `The ${AMENDMENTS[kind]} that ${party} asked for awaits ${own ? "your decision" : either(awaiting)}`,
+      about: about(overview, { id: exchange, contract }),
+      note: `Requested on ${moment(requested)}.${others}${next}`,
+    };
+  });
+}
+
+/**
+ * One finding for each exchange, since one amendment can send thousands.
+ * @type {(overview: Overview) => Finding[]}
+ */
+function notices(overview) {
+  return [...Map.groupBy(overview.open_notices, (own) => own.exchange)].map(([id, open]) => {
+    const [{ party }] = open;
+    const mine = party === overview.party;
+    const exchange = overview.exchanges.find((own) => own.id === id);
+    const [due] = open.flatMap((own) => own.due ?? []).sort();
+    const when = due ? `The first is due by ${moment(due)}.` : "The time to answer starts when the result is fetched.";
+    return {
+      mine,
+      tone: mine ? "warn" : "info",
+      text: mine
+        ? `${count(open.length, "notice awaits", "notices await")} your answer`
+        : `The destination, ${party}, has ${count(open.length, "notice")} to answer`,
+      about: exchange && about(overview, exchange),
+      note: `${when}${mine ? " Answer with `por erase`, `por correct` or `por notice keep`." : ""}`,
+    };
+  });
+}
+
 /**
  * Mappings and refills that are needed, but not yet late.
  * @type {(overview: Overview, exchange: ExchangeView) => Finding[]}
@@ -95,7 +140,7 @@ function duties(overview, exchange) {
       note,
     });
   }
-  for (const { side } of sides.filter((own) => own.challenges_left === 0)) {
+  for (const { side } of sides.filter((own) => own.scheme !== "rows" && own.challenges_left === 0)) {
     if (anomalies.some((own) => own.kind === "refill-not-made" && own.side === side)) continue;
     found.push({
       mine: exchange[side] === overview.party,
@@ -108,7 +153,7 @@ function duties(overview, exchange) {
   return found;
 }
 
-/** @type {(overview: Overview, exchange: ExchangeView) => Content} */
+/** @type {(overview: Overview, exchange: {id: string, contract: string}) => Content} */
 function about(overview, { id, contract }) {
   return [link("exchanges", id, contractName(overview, contract)), aside(`Exchange ${short(id)}`)];
 }

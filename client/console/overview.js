@@ -40,11 +40,12 @@ function verdict({ contracts }, found) {
 }
 
 /** @param {Overview} overview */
-function figures({ contracts, exchanges, open_audits }) {
+function figures({ contracts, exchanges, open_audits, amendments, open_notices }) {
   const binding = exchanges.filter(binds);
   const sides = binding.flatMap((exchange) => exchange.record?.sides ?? []);
   const [next] = sides.flatMap((side) => side.next_audit ?? []).sort();
-  const [fewest] = sides.map((side) => side.challenges_left).sort((a, b) => a - b);
+  const left = sides.flatMap((side) => (side.scheme === "rows" ? [] : side.challenges_left)).sort((a, b) => a - b);
+  const pending = amendments.filter((own) => own.state === "pending").length;
   const troubled = exchanges.filter((exchange) => exchange.record?.anomalies.length).length;
   /** @param {string} state */
   const contractsThatAre = (state) => number(contracts.filter((contract) => contract.state === state).length);
@@ -52,8 +53,9 @@ function figures({ contracts, exchanges, open_audits }) {
     ["Active contracts", contractsThatAre("active"), `${contractsThatAre("proposed")} awaiting signature`],
     ["Active exchanges", number(binding.length), `${number(troubled)} with an anomaly`],
     ["Open audits", number(open_audits.length), next ? `Next scheduled ${day(next)}` : "None scheduled"],
-    ["Challenges left", sides.length > 0 ? number(fewest) : "–", "On the side with the fewest"],
+    ["Open notices", number(open_notices.length), `${count(pending, "amendment")} pending`],
   ];
+  if (left.length > 0) all.push(["Challenges left", number(left[0]), "On the side with the fewest"]);
   const tiles = all.map(([label, value, note]) => html("li", {}, label, html("strong", {}, value), aside(note)));
   return html("ul", { class: "figures", "aria-label": "Figures" }, tiles);
 }

@@ -1,11 +1,11 @@
 // The pieces that pages are made of.
 
 /** @import { Child, Content } from "./dom.js" */
-/** @import { Problem } from "./types.js" */
+/** @import { Problem, RowId } from "./types.js" */
 /** @typedef {"good" | "bad" | "warn" | "info" | "plain"} Tone */
 
 import { html, svg } from "./dom.js";
-import { capital, number } from "./words.js";
+import { capital, number, rowText } from "./words.js";
 
 const SHOWN_AT_FIRST = 10;
 
@@ -30,6 +30,11 @@ const STATES = {
   accepted: ["good", "Accepted"],
   rejected: ["bad", "Rejected"],
   unanswered: ["warn", "Unanswered"],
+  pending: ["warn", "Pending"],
+  approved: ["good", "Approved"],
+  overdue: ["bad", "Overdue"],
+  erased: ["good", "Erased"],
+  corrected: ["good", "Corrected"],
 };
 
 /** @type {(state: string) => Tone} */
@@ -73,6 +78,16 @@ export const bullets = (items) =>
     { class: "bullets" },
     items.map((item) => html("li", {}, item)),
   );
+
+/**
+ * Names the first few of `total` rows.
+ * @type {(ids: RowId[], total: number) => HTMLElement}
+ */
+export function rowList(ids, total) {
+  const named = ids.slice(0, SHOWN_AT_FIRST).map((id) => html("li", {}, code(rowText(id))));
+  const rest = total - named.length;
+  return html("ul", { class: "keys" }, named, rest > 0 && html("li", {}, `and ${number(rest)} more`));
+}
 
 /** @param {Tone} tone */
 export function icon(tone) {

@@ -16,12 +16,9 @@
  * @property {Bundle[]} bundles
  */
 
-import { contractName, count } from "./words.js";
+import { contractName, count, keyText } from "./words.js";
 
 const ROLES = { contributor: "Contributed", linked: "Linked to a contributor", received: "Received" };
-
-/** @type {(key: string[]) => string} */
-export const keyText = (key) => key.join(", ");
 
 /**
  * The start comes first, and then the nearest.
@@ -53,20 +50,32 @@ export function amount(groups) {
   );
 }
 
+/**
+ * What a reader must know of these rows. A mark may be true of only one of many.
+ * @type {(groups: TraceGroup[]) => string[]}
+ */
+export function marksOf(groups) {
+  const [{ relation, role, count }] = groups;
+  const isOneRow = groups.length === 1 && count === 1 && (relation !== null || role === "received");
+  return distinct(groups.flatMap((group) => group.marks)).map((mark) => (isOneRow ? mark : `at least one: ${mark}`));
+}
+
 /** @type {(overview: Overview, groups: TraceGroup[]) => Bundle} */
 function bundle(overview, groups) {
   const [{ relation, role, sample, count }] = groups;
+  /** @param {string} what */
+  const note = (what) => [what, ...marksOf(groups)].join(" · ");
   if (relation === null) {
     const unmapped = groups.every(({ exchange }) =>
       overview.exchanges.some((own) => own.id === exchange && own.state === "published"),
     );
     const why = role === "received" && unmapped ? "not finalised yet" : "ids not shown to you";
-    return { title: amount(groups), note: `${ROLES[role]}, ${why}`, groups };
+    return { title: amount(groups), note: note(`${ROLES[role]}, ${why}`), groups };
   }
   if (groups.length === 1 && count === 1 && sample.length === 1) {
-    return { title: `Row ${keyText(sample[0])} of ${relation}`, note: ROLES[role], groups };
+    return { title: `Row ${keyText(sample[0])} of ${relation}`, note: note(ROLES[role]), groups };
   }
-  return { title: `${amount(groups)} of ${relation}`, note: ROLES[role], groups };
+  return { title: `${amount(groups)} of ${relation}`, note: note(ROLES[role]), groups };
 }
 
 /** @type {(overview: Overview, groups: TraceGroup[]) => string} */

@@ -1,15 +1,17 @@
 // Asks where a row went or came from, and shows the answer as a graph and as a list.
 
 /** @import { Bundle, Stop } from "./stops.js" */
-/** @import { Overview, TraceGroup, TraceRequest } from "./types.js" */
+/** @import { Child } from "./dom.js" */
+/** @import { Coverage, Overview, Trace, TraceGroup, TraceRequest } from "./types.js" */
 
 import * as api from "./api.js";
 import { fill, html } from "./dom.js";
 import { graph } from "./graph.js";
-import { aside, card, code, empty, heading, link, loading, problemBox } from "./parts.js";
-import { amount, distinct, keyText, stopsOf } from "./stops.js";
+import { aside, bullets, callout, card, code, empty, facts, heading, link, loading } from "./parts.js";
+import { problemBox, prose } from "./parts.js";
+import { amount, distinct, marksOf, stopsOf } from "./stops.js";
 import { traceForm } from "./trace-form.js";
-import { contractName, count, listed, number, short } from "./words.js";
+import { capital, contractName, count, keyText, listed, number, short } from "./words.js";
 
 /** @param {Overview} overview */
 export function tracePage(overview) {
@@ -23,7 +25,7 @@ export function tracePage(overview) {
     fill(answer, loading("Following the row…"));
     const content = await api
       .trace(request)
-      .then(({ groups }) => result(overview, request, groups))
+      .then((trace) => result(overview, request, trace))
       .catch((error) => problemBox(api.problemOf(error)));
     if (turn === asked) fill(answer, content);
   };
@@ -37,15 +39,36 @@ export function tracePage(overview) {
   ];
 }
 
+/** @type {(overview: Overview, request: TraceRequest, trace: Trace) => Child[]} */
+function result(overview, request, { groups, coverage, columns }) {
+  const { complete, gaps, doubt, notes } = coverage;
+  const why = gaps.length > 0 ? gaps.map((gap) => gap.message) : ["this broker does not say whether rows are lacking"];
+  return [
+    doubt && callout("warn", html("strong", {}, "Is this the right row?"), html("p", {}, sentence(doubt))),
+    !complete && callout("warn", html("strong", {}, "This trace may be incomplete"), bullets(why.map(sentence))),
+    ...(groups.length > 0 ? found(overview, request, groups) : [notFound(coverage)]),
+    columns.length > 0 && card("What was done with the columns", facts(columns)),
+    notes.length > 0 && card("What this does not show", bullets(notes.map(sentence))),
+  ];
+}
+
+/** @type {(message: string) => Child[]} */
+const sentence = (message) => prose(`${capital(message)}.`);
+
+/**
+ * It never says that the row was not shared where it cannot know.
+ * @param {Coverage} coverage
+ */
+function notFound({ complete, doubt }) {
+  const certain = "No exchange that you may see shares that row. Check the direction, the relation and the key.";
+  const unsure = doubt ? "No row was found under this name." : "Whether that row was shared is not known.";
+  const message = empty(complete && !doubt ? certain : unsure);
+  message.setAttribute("role", "status");
+  return message;
+}
+
 /** @type {(overview: Overview, request: TraceRequest, groups: TraceGroup[]) => HTMLElement[]} */
-function result(overview, request, groups) {
-  if (groups.length === 0) {
-    const nothing = empty(
-      "No exchange that you may see shares that row. Check the direction, the relation and the key.",
-    );
-    nothing.setAttribute("role", "status");
-    return [nothing];
-  }
+function found(overview, request, groups) {
   const forward = request.direction === "forward";
   const stops = stopsOf(overview, request, groups);
   const reached = stops.slice(1);
@@ -95,6 +118,7 @@ function panel(overview, { title, note, groups }) {
         {},
         [`${amount([group])} in `, exchange, ` of ${contractName(overview, group.contract)}.`],
         part && [` Here are ${number(group.sample.length)}; `, code("por trace"), " lists them all."],
+        groups.length > 1 && marksOf([group]).map((mark) => aside(mark)),
       ),
       html(
         "ul",

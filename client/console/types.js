@@ -8,6 +8,8 @@
  * @property {ContractView[]} contracts
  * @property {ExchangeView[]} exchanges
  * @property {AuditView[]} open_audits
+ * @property {AmendmentView[]} amendments
+ * @property {NoticeView[]} open_notices Those that are overdue too.
  */
 
 /**
@@ -26,11 +28,29 @@
  * @property {ContractView} contract
  * @property {Receipt | null} receipt The final one, if there is one.
  * @property {AuditView[]} audits
+ * @property {AmendmentView[]} amendments Each with only its part in this exchange.
+ * @property {NoticeView[]} notices
  */
 
 /**
- * POST /api/trace takes this, and returns `{groups: TraceGroup[]}`.
+ * POST /api/trace takes this, and returns a `Trace`.
  * @typedef {{direction: "forward" | "backward", party: string, relation: string, key: string[]}} TraceRequest
+ */
+
+/**
+ * @typedef {object} Trace
+ * @property {TraceGroup[]} groups
+ * @property {Coverage} coverage
+ * @property {[string, string][]} columns Each use in words, and the columns that were put to it.
+ */
+
+/**
+ * What a trace can vouch for.
+ * @typedef {object} Coverage
+ * @property {boolean} complete False without a gap if the broker is too old to say.
+ * @property {{message: string}[]} gaps
+ * @property {string | null} doubt Why the row may have been asked for wrongly.
+ * @property {string[]} notes What is never shown to this party.
  */
 
 /**
@@ -45,6 +65,7 @@
  * @property {number} hops
  * @property {number} count
  * @property {string[][]} sample Some of the keys. Empty if `relation` is null.
+ * @property {string[]} marks What is true of at least one of them, in words.
  */
 
 /**
@@ -65,7 +86,7 @@
  *   "reveal-ids": boolean, terms: Record<string, string>, queries: Record<string, string>,
  *   parameters: Record<string, string>, secrets?: string[], witness: Record<string, RelationTerms>,
  *   result: Record<string, {keep: string[]} | undefined>, audit: AuditTerms,
- *   limits: {fuel: number, memory: string, time: string},
+ *   amendments?: AmendmentTerms, limits: {fuel: number, memory: string, time: string},
  * }} Terms
  * @typedef {{
  *   key: string[], require: string[], references: Record<string, string>, labels: Record<string, string[]>,
@@ -73,8 +94,9 @@
  * }} RelationTerms
  * @typedef {{
  *   challenges: number, every: string | null, "answer-within": string, "map-within": string,
- *   verifier: {digest: string, settings: object} | null,
+ *   verifier: {digest: string, settings: object} | null, scheme?: Scheme,
  * }} AuditTerms
+ * @typedef {{approval: "auditor" | "none" | "never", "answer-within": string}} AmendmentTerms
  */
 
 /**
@@ -97,6 +119,7 @@
  * @property {RelationSchema[]} results
  * @property {SideView[]} sides
  * @property {Anomaly[]} anomalies
+ * @property {ClosedAnomaly[]} closed_anomalies
  * @property {string[]} held_by
  */
 
@@ -105,9 +128,12 @@
  * @property {Side} side
  * @property {RelationSchema[] | null} keeps
  * @property {number} audits
- * @property {number} challenges_left
+ * @property {Scheme} scheme
+ * @property {number} challenges_left Means nothing with row audits.
  * @property {number} challenges_reserved
  * @property {string | null} next_audit
+ * @property {number | null} erased Null, like `corrected`, where `keeps` is.
+ * @property {number | null} corrected
  */
 
 /**
@@ -122,6 +148,50 @@
  * @property {string} opened
  * @property {string} deadline
  * @property {string | null} answered
+ * @property {boolean} sampled
+ * @property {number | null} sample How many rows it then asks for, if that is known.
+ * @property {{missing: number, changed: number, unsearched: number} | null} damage
+ * @property {(RowId & {fault: "missing" | "changed"})[]} faults The first of the rows that `damage` counts.
+ */
+
+/**
+ * @typedef {object} AmendmentView
+ * @property {string} id
+ * @property {AmendmentKind} kind
+ * @property {string} party
+ * @property {AmendmentState} state
+ * @property {string} requested
+ * @property {string | null} reason
+ * @property {RowId[]} ids The first of its rows. Empty if they are hidden.
+ * @property {AmendedExchange[]} exchanges
+ */
+
+/**
+ * An amendment's part in one exchange.
+ * @typedef {object} AmendedExchange
+ * @property {string} exchange
+ * @property {string} contract
+ * @property {AmendmentState} state
+ * @property {number | null} rows
+ * @property {string[]} awaiting Any one of them decides.
+ * @property {string | null} decided
+ * @property {string | null} decided_by Null too if it needed no approval.
+ * @property {string | null} remark
+ */
+
+/**
+ * @typedef {object} NoticeView
+ * @property {string} id
+ * @property {AmendmentKind} kind
+ * @property {string} exchange
+ * @property {string} party
+ * @property {string | null} relation Null, like `key`, if the ids are hidden.
+ * @property {string[] | null} key
+ * @property {string} issued
+ * @property {string | null} due Null until the result is fetched.
+ * @property {"open" | "overdue" | "erased" | "corrected" | "kept"} state
+ * @property {string | null} answered
+ * @property {string | null} remark
  */
 
 /**
@@ -131,8 +201,14 @@
  *   mapping?: string, ledger: string, entry: number,
  * }} Receipt
  * @typedef {"sender" | "destination"} Side
- * @typedef {"audit-rejected" | "audit-unanswered" | "mapping-overdue" | "refill-not-made"} AnomalyKind
+ * @typedef {"sha256" | "rows"} Scheme
+ * @typedef {"erase" | "correct"} AmendmentKind
+ * @typedef {"pending" | "approved" | "refused"} AmendmentState
+ * @typedef {{relation: string, key: string[]}} RowId
+ * @typedef {"audit-rejected" | "audit-unanswered" | "mapping-overdue" | "refill-not-made"
+ *   | "notice-overdue"} AnomalyKind
  * @typedef {{kind: AnomalyKind, side: Side, party: string, since: string}} Anomaly
+ * @typedef {{anomaly: Anomaly, closed_by: string, closed: string, reason: string | null}} ClosedAnomaly
  * @typedef {{name: string, columns: {name: string}[], rows: number}} RelationSchema
  * @typedef {{title?: string, status?: number, detail: string, excerpt?: string, help?: string}} Problem
  */

@@ -1,10 +1,14 @@
 // Numbers, times and names in words. Times are in UTC, as in receipts, so that every party reads the same.
 
-/** @import { ExchangeView, Overview } from "./types.js" */
+/** @import { ExchangeView, Overview, RowId } from "./types.js" */
 
 const DAY = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeZone: "UTC" });
 const CLOCK = new Intl.DateTimeFormat("en-GB", { timeStyle: "short", timeZone: "UTC" });
 const LIST = new Intl.ListFormat("en-GB");
+const CHOICE = new Intl.ListFormat("en-GB", { type: "disjunction" });
+
+/** Each kind of amendment as a noun. */
+export const AMENDMENTS = { erase: "erasure", correct: "correction" };
 
 /** @type {(time: string) => string} */
 export const day = (time) => DAY.format(new Date(time));
@@ -20,6 +24,15 @@ export const count = (value, one, many = `${one}s`) => `${number(value)} ${value
 
 /** @type {(items: string[]) => string} */
 export const listed = (items) => LIST.format(items);
+
+/** @type {(items: string[]) => string} */
+export const either = (items) => CHOICE.format(items);
+
+/** @type {(key: string[]) => string} */
+export const keyText = (key) => key.join(", ");
+
+/** @type {(id: RowId) => string} */
+export const rowText = ({ relation, key }) => `${relation}:${keyText(key)}`;
 
 /** @type {(id: string) => string} */
 export const short = (id) => id.slice(0, 12);

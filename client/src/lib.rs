@@ -33,6 +33,7 @@
 
 #![warn(missing_docs)]
 
+pub mod amendment;
 pub mod audit;
 pub mod connection;
 pub mod contract;

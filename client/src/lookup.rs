@@ -1,5 +1,7 @@
-//! Finds a contract, an exchange or an audit by its name, or by the start of its id.
+//! Finds a contract by its name, and anything by the start of its id.
 
+use crate::amendment::Amendments;
+use por_protocol::{AmendmentId, NoticeId};
 use std::fmt::Display;
 use std::str::FromStr;
 
@@ -15,6 +17,7 @@ pub(crate) struct Lookup<'a> {
     pub contracts: Contracts<'a>,
     pub exchanges: Exchanges<'a>,
     pub audits: Audits<'a>,
+    pub amendments: Amendments<'a>,
 }
 
 impl Lookup<'_> {
@@ -32,6 +35,18 @@ impl Lookup<'_> {
     pub fn exchange_id(&self, given: &str) -> Result<ExchangeId> {
         resolve(given, "exchange", || {
             Ok(self.exchanges.exchanges(None)?.into_iter().map(|exchange| (exchange.id, false)).collect())
+        })
+    }
+
+    pub fn amendment_id(&self, given: &str) -> Result<AmendmentId> {
+        resolve(given, "amendment", || {
+            Ok(self.amendments.amendments(None)?.into_iter().map(|own| (own.id, false)).collect())
+        })
+    }
+
+    pub fn notice_id(&self, given: &str) -> Result<NoticeId> {
+        resolve(given, "notice", || {
+            Ok(self.amendments.notices(None, false)?.into_iter().map(|own| (own.id, false)).collect())
         })
     }
 

@@ -1,5 +1,8 @@
 //! What a [`Party`] can do. Each method is one subject's, which is handed only what it needs.
 
+use crate::amendment::{Amending, Amendments};
+use crate::audit::Confirm;
+use por_protocol::{AmendmentId, NoticeId};
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -149,12 +152,33 @@ fn sender(party: &Party) -> Sender<'_> {
     }
 }
 
-methods! { sender:
+impl Party {
     /// Derives a witness from `data`, or takes all of it `as_is`. Returns once the result is published, and is
     /// known to be the one that this machine computes.
-    fn share(
-        bench: &Workbench, id: ContractId, data: &mut Data, parameters: &BTreeMap<String, String>, as_is: bool,
-    ) -> Result<Shared>;
+    pub fn share(
+        &self,
+        bench: &Workbench,
+        id: ContractId,
+        data: &mut Data,
+        parameters: &BTreeMap<String, String>,
+        as_is: bool,
+    ) -> Result<Shared> {
+        traces(self).must_be_traceable(&self.contract(id)?.terms, data)?;
+        sender(self).share(bench, id, data, parameters, as_is)
+    }
+
+    /// As [`Self::finalize`], once `data` is seen to have each row under its id. Audits are then answered from there.
+    pub fn finalize_from(
+        &self,
+        id: ExchangeId,
+        mapping: &Path,
+        keys: &KeyColumns,
+        data: &mut Data,
+    ) -> Result<ExchangeView> {
+        let (keys, places) = (obligations(self).test_mapping(id, mapping, keys, data)?, data.places()?);
+        let finalized = self.finalize(id, mapping, &keys)?;
+        self.home.remember(id, |stored| stored.move_to(places)).map(|()| finalized)
+    }
 }
 
 fn destination(party: &Party) -> Destination<'_> {
@@ -195,6 +219,8 @@ fn obligations(party: &Party) -> Obligations<'_> {
 methods! { obligations:
     /// Whether `data` would pass an audit. It spends no challenge.
     fn check(id: ExchangeId, data: &mut Data, keys: &KeyColumns) -> Result<SelfCheck>;
+    /// Removes the old values of amended rows from the saved witnesses and results. Connecting does it too.
+    fn scrub_copies() -> Result<()>;
     /// Records a migration, once the migrated data passes. Returns None if `data` passes as things stand.
     fn rekey(id: ExchangeId, migration: &Migration, data: &mut Data) -> Result<Option<ExchangeView>>;
 }
@@ -225,12 +251,54 @@ methods! { audits:
     fn prepare_answer_from(
         bench: &Workbench, audit: &AuditView, from: &[String], keys: &KeyColumns,
     ) -> Result<(Answer, Vec<RowId>)>;
+    /// As [`Self::open_audit`], for only so many random rows of a side that has row audits.
+    fn open_sampled_audit(id: ExchangeId, side: Side, sample: Option<u32>) -> Result<AuditView>;
+    /// Answers several audits, reading each table once. With `confirm` the data is checked first.
+    fn answer_audits(
+        bench: &Workbench,
+        open: &[AuditView],
+        from: &[String],
+        keys: &KeyColumns,
+        confirm: Option<Confirm<'_>>,
+    ) -> Vec<Result<Answered>>;
+    /// The same audit with every row that it has named, and not only the first.
+    fn with_all_faults(audit: AuditView) -> Result<AuditView>;
+    /// Closes the anomaly of a side's rejected audit, as an auditor.
+    fn close_anomaly(id: ExchangeId, side: Side, reason: &str) -> Result<ExchangeView>;
+    /// Moves this party's side to row audits, for good, from data that is as it was shared.
+    fn move_to_row_audits(bench: &Workbench, id: ExchangeId, from: &[String], keys: &KeyColumns) -> Result<ExchangeView>;
     /// An exchange's audits.
     fn audits(id: ExchangeId) -> Result<Vec<AuditView>>;
     /// The open audits in all of this party's contracts, whoever has to answer.
     fn open_audits() -> Result<Vec<AuditView>>;
     /// Presents the same data again, for another batch of challenges.
     fn refill_from(bench: &Workbench, id: ExchangeId, from: &[String], keys: &KeyColumns) -> Result<ExchangeView>;
+}
+
+fn amendments(party: &Party) -> Amendments<'_> {
+    Amendments {
+        home: &party.home,
+        api: &party.api,
+        contracts: contracts(party),
+        exchanges: exchanges(party),
+        obligations: obligations(party),
+        audits: audits(party),
+    }
+}
+
+methods! { amendments:
+    /// What an amendment would cover, and who would have to approve it. It changes nothing.
+    fn plan_amendment(scope: &AmendmentScope) -> Result<AmendmentPlan>;
+    /// Asks for the amendment that was planned, and first moves its exchanges to row audits where needed.
+    fn amend(bench: &Workbench, amending: &Amending, plan: &AmendmentPlan) -> Result<AmendmentView>;
+    /// Those of one exchange, or of all that this party has a part in, oldest first.
+    fn amendments(exchange: Option<ExchangeId>) -> Result<Vec<AmendmentView>>;
+    /// Approves or refuses an amendment, in each exchange where that is up to this party.
+    fn decide_amendment(id: AmendmentId, approved: bool, reason: &str) -> Result<AmendmentView>;
+    /// Those of one exchange, or of all that this party has a part in, oldest first.
+    fn notices(exchange: Option<ExchangeId>, only_open: bool) -> Result<Vec<NoticeView>>;
+    /// Answers a notice by keeping the row as it is.
+    fn keep_row(notice: NoticeId, reason: &str) -> Result<NoticeView>;
 }
 
 fn traces(party: &Party) -> Traces<'_> {
@@ -240,6 +308,14 @@ fn traces(party: &Party) -> Traces<'_> {
 methods! { traces:
     /// Where a row went, or came from.
     fn trace(request: &TraceRequest) -> Result<Vec<TraceRow>>;
+    /// The same, with what it can vouch for and what was done with each column.
+    fn whole_trace(request: &TraceRequest) -> Result<Trace>;
+    /// As [`Self::holds`], with what the list can vouch for.
+    fn whole_holds(request: &HoldsRequest) -> Result<Holds>;
+    /// All that is known of one row, and of the kept rows that reference it.
+    fn person(request: &PersonRequest) -> Result<Person>;
+    /// What an exchange's queries did with each of the sender's columns.
+    fn column_uses(id: ExchangeId) -> Result<Vec<ColumnUse>>;
     /// The exchanges that still bind one of this party's rows.
     fn holds(request: &HoldsRequest) -> Result<Vec<Hold>>;
     /// Why a row of this party's may have been asked for wrongly, when nothing was found.
@@ -251,10 +327,19 @@ methods! { traces:
 }
 
 fn lookup(party: &Party) -> Lookup<'_> {
-    Lookup { contracts: contracts(party), exchanges: exchanges(party), audits: audits(party) }
+    Lookup {
+        contracts: contracts(party),
+        exchanges: exchanges(party),
+        audits: audits(party),
+        amendments: amendments(party),
+    }
 }
 
 methods! { lookup:
+    /// From an id, or the start of one.
+    fn amendment_id(given: &str) -> Result<AmendmentId>;
+    /// From an id, or the start of one.
+    fn notice_id(given: &str) -> Result<NoticeId>;
     /// From an id, the start of one, or a name. A name means the contract that has not ended.
     fn contract_id(given: &str) -> Result<ContractId>;
     /// From an id, or the start of one.

@@ -1,9 +1,11 @@
 //! A party that has joined a broker, and its key.
 
+use por_protocol::HexBytes;
 use por_protocol::api::documents::Rotation;
-use por_protocol::api::{Join, PartyView, SignedRotation};
+use por_protocol::api::{Join, PartyView, RotationRequest, Wrapped};
 use por_protocol::attestation::iam;
 use por_protocol::crypto::jws::Jws;
+use por_protocol::crypto::wrapping::WrappingKey;
 use por_protocol::{Error, Kind, LedgerId, PartyName, Result};
 
 use crate::connection::Connection;
@@ -67,6 +69,7 @@ impl Party {
     }
 
     /// Makes sure first that an enclave is still the one that was accepted, and that every ledger that this party has seen has only grown.
+    /// Then removes from the saved copies what has been erased or corrected since.
     pub fn connect(home: Home) -> Result<Self> {
         let mut party = Self::offline(home)?;
         party.check_enclave()?;
@@ -77,7 +80,11 @@ impl Party {
             party.party(party.name())?;
             party.home.finish_rotation()?;
         }
-        party.check_ledgers().map(|()| party)
+        party.check_ledgers()?;
+        if let Err(error) = party.scrub_copies() {
+            eprintln!("warning: the old values of amended rows may still be in saved copies: {}", error.in_one_line());
+        }
+        Ok(party)
     }
 
     /// For what needs no call.
@@ -115,10 +122,17 @@ impl Party {
             old: self.api.key.public(),
             new: new.public(),
         };
-        let view = self.api.post(
-            "/v1/rotations",
-            &SignedRotation { by_old: self.api.sign(&rotation)?, by_new: Jws::sign(&rotation, &new)? },
-        )?;
+        let wrapped = match self.api.get::<Wrapped>("/v1/wrapping-key") {
+            Err(error) if error.kind == Kind::NotFound => None,
+            other => other?.wrapping_key,
+        };
+        let wrapping_key = wrapped
+            .map(|own| WrappingKey::unwrapped(&own, &self.api.key))
+            .transpose()?
+            .map(|own| HexBytes(own.0.to_vec()));
+        let request =
+            RotationRequest { by_old: self.api.sign(&rotation)?, by_new: Jws::sign(&rotation, &new)?, wrapping_key };
+        let view = self.api.post("/v1/rotations", &request)?;
         self.home.finish_rotation()?;
         self.api.key = new;
         self.follow_ledger(LedgerId::REGISTRY).map(|()| view)

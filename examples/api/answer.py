@@ -18,6 +18,8 @@ import jwt
 
 
 def call(path: str, body: str | None = None) -> bytes:
+    home, okp = Path(os.environ["POR_HOME"]), jwt.algorithms.OKPAlgorithm()
+    broker, key = json.loads((home / "broker.json").read_text()), (home / "key.pem").read_text()
     link = http.client.HTTPSConnection(broker["url"].split("/")[2], context=ssl._create_unverified_context())
     link.connect()
     der, pin = link.sock.getpeercert(binary_form=True) or b"", broker["tls_key"]
@@ -26,9 +28,9 @@ def call(path: str, body: str | None = None) -> bytes:
         if der[0] != tag or der[1] == 0x80 or (step == 8 and hashlib.sha256(der[:end]).hexdigest() != pin):
             sys.exit("the broker's TLS key is not the pinned one")
         der = der[start if step < 2 else end :]
-    claims = {"iss": public, "aud": broker["receipt_key"], "exp": int(datetime.datetime.now().timestamp()) + 300}
-    token = jwt.encode(claims, secret, "EdDSA", {"typ": "por-token"})
-    link.request("POST" if body else "GET", f"/v1/{path}", body, {"Authorization": f"Bearer {token}"})
+    claims = {"iss": okp.to_jwk(okp.prepare_key(key), True)["x"], "exp": int(datetime.datetime.now().timestamp()) + 300}
+    token = "Bearer " + jwt.encode(claims | {"aud": broker["receipt_key"]}, key, "EdDSA", {"typ": "por-token"})
+    link.request("POST" if body else "GET", f"/v1/{path}", body, {"Authorization": token, "Por-Vocabulary": "2"})
     return reply.read() if (reply := link.getresponse()).status == 200 else sys.exit(reply.read().decode())
 
 
@@ -67,33 +69,31 @@ def load(relation: str, key: list[str], kinds: dict[str, str]) -> dict[bytes, di
     return {b"".join(cell(kinds.get(name, "text"), row[name]) for name in key): row for row in rows}
 
 
-sys.tracebacklimit = 0
-if len(sys.argv) != 3 or "POR_HOME" not in os.environ:
-    sys.exit(__doc__)
-home, okp = Path(os.environ["POR_HOME"]), jwt.algorithms.OKPAlgorithm()
-broker, secret = json.loads((home / "broker.json").read_text()), (home / "key.pem").read_text()
-public = okp.to_jwk(okp.prepare_key(secret), as_dict=True)["x"]
-audit = json.loads(call(f"audits/{sys.argv[1]}"))
-view = json.loads(call(f"exchanges/{audit['exchange']}"))
-side = next(side for side in view["record"]["sides"] if side["side"] == audit["side"])
-verifier = json.loads(call(f"contracts/{view['contract']}"))["terms"]["audit"].get("verifier")
-if not (keys := (side["layout"] or {}).get("keys")) or side["rekeys"] or verifier:
-    sys.exit("this example answers only your own audits, with known key columns, no rekey and no verifier plugin")
-with tempfile.NamedTemporaryFile() as file:
-    Path(file.name).write_bytes(call(f"exchanges/{view['id']}/rows"))
-    all_ids = duckdb.read_parquet(file.name).fetchall()
-state = hashlib.sha256(bytes.fromhex(view["id"] + audit["nonce"]) + b"por-canonical-1\n" + count(len(side["keeps"])))
-for part in side["keeps"]:
-    kinds = dict(sorted((column["name"], column["type"]) for column in part["columns"]))
-    header = b"".join(cell("text", word)[1:] for pair in kinds.items() for word in pair)
-    state.update(cell("text", part["name"])[1:] + count(len(kinds)) + header + count(part["rows"]))
-    ids = [row_id[1:] for row_id in all_ids if row_id[0] == part["name"]]  # They come in canonical order.
-    tables = {relation: load(relation, keys[relation], kinds) for relation in {row_id[1] for row_id in ids}}
-    for position, relation, key in ids:
-        wanted = b"".join(cell(kinds.get(name, "text"), text) for name, text in zip(keys[relation], key, strict=True))
-        row = tables[relation].get(wanted) or sys.exit(f"{relation} lacks the row {key}")
-        row = row | {"_row": str(position)} if audit["side"] == "destination" else row
-        state.update(b"".join(cell(kind, row[name]) for name, kind in kinds.items()))
-signed = jwt.encode({"audit": audit["id"], "answer": state.hexdigest()}, secret, "EdDSA", {"typ": "por-answer"})
-print(verdict := json.loads(call(f"audits/{audit['id']}/answer", json.dumps({"jws": signed})))["state"])
-sys.exit(verdict != "accepted")
+if __name__ == "__main__":
+    sys.tracebacklimit = 0
+    if len(sys.argv) != 3 or "POR_HOME" not in os.environ:
+        sys.exit(__doc__)
+    audit, secret = json.loads(call(f"audits/{sys.argv[1]}")), Path(os.environ["POR_HOME"], "key.pem").read_text()
+    view = json.loads(call(f"exchanges/{audit['exchange']}"))
+    side = next(side for side in view["record"]["sides"] if side["side"] == audit["side"])
+    verifier = json.loads(call(f"contracts/{view['contract']}"))["terms"]["audit"].get("verifier")
+    if not (keys := (side["layout"] or {}).get("keys")) or side["rekeys"] or verifier:
+        sys.exit("this example answers only your own audits, with known key columns, no rekey and no verifier plugin")
+    with tempfile.NamedTemporaryFile() as file:
+        Path(file.name).write_bytes(call(f"exchanges/{view['id']}/rows"))
+        parts, all_ids = side["keeps"], duckdb.read_parquet(file.name).fetchall()
+    state = hashlib.sha256(bytes.fromhex(view["id"] + audit["nonce"]) + b"por-canonical-1\n" + count(len(parts)))
+    for part in parts:
+        kinds = dict(sorted((column["name"], column["type"]) for column in part["columns"]))
+        header = b"".join(cell("text", word)[1:] for pair in kinds.items() for word in pair)
+        state.update(cell("text", part["name"])[1:] + count(len(kinds)) + header + count(part["rows"]))
+        ids = [row_id[1:] for row_id in all_ids if row_id[0] == part["name"]]  # They come in canonical order.
+        tables = {relation: load(relation, keys[relation], kinds) for relation in {row_id[1] for row_id in ids}}
+        for position, relation, key in ids:
+            wanted = b"".join(map(cell, (kinds.get(name, "text") for name in keys[relation]), key))
+            row = tables[relation].get(wanted) or sys.exit(f"{relation} lacks the row {key}")
+            row = row | {"_row": str(position)} if audit["side"] == "destination" else row
+            state.update(b"".join(cell(kind, row[name]) for name, kind in kinds.items()))
+    signed = jwt.encode({"audit": audit["id"], "answer": state.hexdigest()}, secret, "EdDSA", {"typ": "por-answer"})
+    print(verdict := json.loads(call(f"audits/{audit['id']}/answer", json.dumps({"jws": signed})))["state"])
+    sys.exit(verdict != "accepted")

@@ -96,7 +96,8 @@ def audit(auditor: "Party", exchange: str, side: str, audited: "Party", data: Pa
     request = {"exchange": exchange, "side": side, "number": number, "expires": expiry()}
     opened = auditor.post(f"exchanges/{exchange}/audits", "por-audit-request", request)
     print(f"audit of the {side}:", end=" ", flush=True)
-    answer = [sys.executable, str(Path(__file__).with_name("answer.py")), opened["id"], str(data)]
+    script = "answer_rows.py" if opened.get("scheme") == "rows" else "answer.py"
+    answer = [sys.executable, str(Path(__file__).with_name(script)), opened["id"], str(data)]
     if subprocess.run(answer, env=os.environ | {"POR_HOME": str(audited.home)}, check=False).returncode:
         sys.exit(1)
 
@@ -157,8 +158,8 @@ class Party:
 
     def call(self, method: str, route: str, body: bytes | None = None, headers: dict[str, str] | None = None) -> bytes:
         claims = {"iss": self.public_key, "aud": self.broker.receipt_key, "exp": int(time.time()) + 300}
-        token = {"Authorization": f"Bearer {self.sign('por-token', claims)}"}
-        return self.broker.call(method, route, body, token | (headers or {}))
+        own = {"Authorization": f"Bearer {self.sign('por-token', claims)}", "Por-Vocabulary": "2"}
+        return self.broker.call(method, route, body, own | (headers or {}))
 
 
 def verified(jws: str, typ: str, public_key: str) -> Json:

@@ -1,13 +1,13 @@
 //! What an engine can tell of a query beside its facts. The engine of the first release lacks this interface.
 
-use por_protocol::Result;
 use por_protocol::contract::Limits;
 use por_protocol::data::Database;
+use por_protocol::{Kind, Result};
 use wasmtime::Store;
 
 use crate::bindings::diagnosed_query::DiagnosedQueryPre;
 use crate::bindings::diagnosed_query::exports::por::guest::diagnosis::{
-    self, Comparison, Differences, Signature, UnresolvedName,
+    self, ColumnFlow, Comparison, Differences, Signature, UnresolvedName,
 };
 use crate::bindings::diagnosed_query::exports::por::guest::engine::{Catalog, Relation};
 use crate::guest::Guest;
@@ -38,6 +38,17 @@ impl Guest {
     /// How a query's answer may differ from the first release's. None if the query is refused.
     pub fn changes(&self, sql: &str, data: (&Database, &Parameters), limits: &Limits) -> Result<Option<Differences>> {
         self.diagnose(data, limits, |engine, store, catalog| Ok(engine.call_changes(store, sql, catalog)?.ok()))
+    }
+
+    /// What a query does with each column that it reads.
+    pub fn lineage(
+        &self,
+        (name, sql): (&str, &str),
+        data: (&Database, &Parameters),
+        limits: &Limits,
+    ) -> Result<Vec<ColumnFlow>> {
+        let found = self.diagnose(data, limits, |engine, store, catalog| engine.call_lineage(store, sql, catalog))?;
+        found.map_err(|error| Kind::QueryFailed.because(format!("query `{name}`: {}", error.message)))
     }
 
     /// The operators and functions that a query may call.

@@ -7,7 +7,7 @@ use arrow_array::types::{Float64Type, Int64Type};
 use arrow_buffer::BooleanBuffer;
 use por_protocol::data::{Database, Type, conform, texts};
 use por_protocol::provenance::links::Link;
-use por_protocol::provenance::{Provenance, Row};
+use por_protocol::provenance::{Provenance, Row, Ties};
 
 use crate::bindings::constraint::por::guest::evidence::{self as wit, Values};
 
@@ -21,6 +21,8 @@ pub struct Evidence {
     /// Over the witness's rows, with its links.
     pub provenance: Provenance,
     pub links: Vec<Link>,
+    /// Of all the witness's rows. No check sees them.
+    pub ties: Ties,
 }
 
 #[derive(Default)]

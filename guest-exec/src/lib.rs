@@ -19,7 +19,7 @@ mod verifier;
 mod wasi;
 
 pub use bindings::diagnosed_query::exports::por::guest::diagnosis::{
-    Compared, Comparison, Differences, Signature, UnresolvedName,
+    Compared, Comparison, Differences, Handling, Signature, UnresolvedName,
 };
 pub use bindings::query::exports::por::guest::engine::{Piece, Scan};
 pub use compile::{Compiler, start_process};

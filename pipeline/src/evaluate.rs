@@ -7,7 +7,7 @@ use por_protocol::Result;
 use por_protocol::contract::Terms;
 use por_protocol::data::Database;
 use por_protocol::provenance::links::{self, Link};
-use por_protocol::provenance::{Provenance, Row};
+use por_protocol::provenance::{Provenance, Row, Ties};
 use serde::Serialize;
 
 use crate::plan::Plan;
@@ -53,17 +53,18 @@ impl Evaluated<'_> {
     /// Takes all of the data as the witness.
     pub fn whole(self) -> Result<Arc<Evidence>> {
         let QueryRun { results, provenance, .. } = self.run;
-        let links = links::follow(self.plan.pipeline.terms(), &self.data, &provenance)?;
-        Ok(Arc::new(Evidence { witness: self.data, results, provenance: linked(provenance, &links)?, links }))
+        evidence(self.plan.pipeline.terms(), self.data, results, provenance)
     }
 
-    /// Keeps the contributors, the rows that checks need of those that they reference, and the context.
+    /// Keeps the contributors, the rows that they reference, and the context.
     pub fn reduce(mut self) -> Result<Witness> {
         let (terms, progress): (&Terms, _) = (self.plan.pipeline.terms(), self.plan.pipeline.progress);
         progress("finding context rows");
         let links = links::follow(terms, &self.data, &self.run.provenance)?;
         self.run.provenance = linked(std::mem::take(&mut self.run.provenance), &links)?;
-        let (contributors, shared) = (self.run.provenance.contributors(), self.run.provenance.shared());
+        let contributors = self.run.provenance.contributors();
+        let ties = Ties::of(terms, &self.data, &self.run.provenance, contributors.set_indices_u32())?;
+        let shared = &self.run.provenance.shared() | &self.run.provenance.flags(ties.steps.iter().map(|&(_, to)| to));
         let done = self.run.complete(&shared)?;
         // Moved into a block, so that the guest and its hold on the data end here.
         let QueryRun { results, provenance, .. } = { self.run };
@@ -84,11 +85,15 @@ impl Evaluated<'_> {
             });
             relations.push(source.with_rows(&provenance.within(&done.rows, at))?);
         }
-        let (witness, provenance) = (Database::new(relations)?, provenance.restricted_to(&done.rows)?);
-        let links = links::follow(terms, &witness, &provenance)?;
-        let evidence = Arc::new(Evidence { witness, results, provenance: linked(provenance, &links)?, links });
+        let evidence = evidence(terms, Database::new(relations)?, results, provenance.restricted_to(&done.rows)?)?;
         Ok(Witness { evidence, kept, replays: done.replays, usage: done.usage })
     }
+}
+
+fn evidence(terms: &Terms, witness: Database, results: Database, provenance: Provenance) -> Result<Arc<Evidence>> {
+    let links = links::follow(terms, &witness, &provenance)?;
+    let ties = Ties::of(terms, &witness, &provenance, 0..provenance.row_count())?;
+    Ok(Arc::new(Evidence { witness, results, provenance: linked(provenance, &links)?, links, ties }))
 }
 
 fn linked(provenance: Provenance, links: &[Link]) -> Result<Provenance> {

@@ -14,12 +14,14 @@ pub mod machine;
 
 mod changes;
 mod checks;
+mod columns;
 mod evaluate;
 mod plan;
 mod setup;
 
 pub use changes::{Accidents, changes};
 pub use checks::{Checked, Released};
+pub use columns::column_uses;
 pub use evaluate::{Evaluated, Kept, Witness};
 pub use plan::{Plan, accidents_in_texts, all_queries, judge_texts};
 pub use setup::{Pipeline, typed_parameters, unset_parameters};

@@ -65,7 +65,11 @@ impl<'a> Pipeline<'a> {
         }
 
         let read = facts.values().flat_map(|facts| &facts.reads).map(|(relation, _)| relation.as_str());
-        for reference in terms.link_paths(read.collect::<BTreeSet<_>>()).into_iter().flatten() {
+        let traced = terms.references_from(read.clone(), data);
+        for reference in traced.iter().filter(|own| data.position(own.to).is_some()) {
+            needs.entry(reference.to.to_owned()).or_default();
+        }
+        for reference in terms.link_paths(read.collect::<BTreeSet<_>>()).into_iter().flatten().chain(traced) {
             needs
                 .entry(reference.from.to_owned())
                 .or_default()

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use por_protocol::PartyName;
-use por_protocol::api::PartyView;
+use por_protocol::api::{AmendmentKind, PartyView, Scheme, Side};
 use por_protocol::contract::query::{Construct, ConstructKind, QueryFacts};
 use por_protocol::contract::{Check, Terms};
 use serde_json::{Value, json};
@@ -31,6 +31,14 @@ pub struct Release {
     pub rows: u64,
     pub witness_rows: u64,
     pub smallest_group: Option<u32>,
+}
+
+/// An amendment's part in one exchange.
+pub struct Amending {
+    pub kind: AmendmentKind,
+    pub side: Side,
+    pub rows: usize,
+    pub answers_notice: bool,
 }
 
 impl Subject {
@@ -90,6 +98,9 @@ impl Subject {
             "keepsWholeResults": terms.result.is_empty(),
             "revealsIds": terms.reveal_ids,
             "customVerifier": terms.audit.verifier.is_some(),
+            "auditScheme": terms.audit.scheme.unwrap_or(Scheme::Sha256),
+            "amendmentApproval": terms.amendment_terms().approval,
+            "noticeDays": days_up(terms.amendment_terms().answer_within.seconds()),
         });
         if let (Some(every), Some(facts)) = (terms.audit.every, facts.as_object_mut()) {
             facts.insert("auditEveryDays".to_owned(), days_up(every.seconds()).into());

@@ -3,14 +3,17 @@
 use std::slice::from_ref;
 
 use cedar_policy::{Context, Entities, EntityUid, Request};
-use por_protocol::api::{Direction, Side};
+use por_protocol::api::{Direction, Scheme, Side};
 use por_protocol::contract::pack::{Pack, PackPin};
 use por_protocol::contract::query::{Construct, Span};
 use por_protocol::{Error, Kind, PartyName, Result};
 use serde_json::{Value, json};
 
-use crate::facts::{QueryUnderTest, Release, Subject};
-use crate::rules::{Rules, schema, with_room};
+use crate::facts::{Amending, QueryUnderTest, Release, Subject};
+use crate::rules::{BASELINE, Rules, schema, with_room};
+
+/// In their first version these demand that records be preserved, and know nothing of amendments.
+const PRESERVING: [&str; 2] = ["sec-17a-4", "federal-records"];
 
 /// The proof that every pack allowed something. Only a [`Judge`] makes one.
 #[must_use]
@@ -85,6 +88,34 @@ impl Judge {
     pub fn trace(&self, principal: &PartyName, direction: Direction) -> Result<Allowed> {
         let context = json!({ "direction": direction });
         self.ask(&Question { principal, action: "trace", what: "tracing".to_owned(), query: None, context })
+    }
+
+    pub fn amend(&self, Amending { kind, side, rows, answers_notice }: Amending) -> Result<Allowed> {
+        let mut packs = self.rules.iter().map(|rules| &rules.pack);
+        if let Some(pack) = packs.find(|own| PRESERVING.contains(&own.name.as_str()) && !own.policies.contains("amend"))
+        {
+            return Err(Kind::PolicyDenied
+                .because(format!(
+                    "amending is denied by pack `{}`: its records must be preserved as they are",
+                    pack.name
+                ))
+                .help("wait until retention has ended"));
+        }
+        let context =
+            json!({ "amendment": { "kind": kind, "side": side, "rows": rows, "answersNotice": answers_notice } });
+        self.ask_packs(side, ("amend", "amending"), context)
+    }
+
+    pub fn change_audit_scheme(&self, side: Side, scheme: Scheme) -> Result<Allowed> {
+        self.ask_packs(side, ("changeAuditScheme", "the move to row audits"), json!({ "scheme": scheme }))
+    }
+
+    /// For a side's own party. The baseline that old exchanges pin knows no later action, and so would permit none.
+    fn ask_packs(&self, side: Side, (action, what): (&'static str, &str), context: Value) -> Result<Allowed> {
+        let packs = self.rules.iter().filter(|rules| rules.pack.name != BASELINE).cloned().collect();
+        let question =
+            Question { principal: self.subject.terms.party(side), action, what: what.to_owned(), query: None, context };
+        Self::new(self.subject.clone(), packs).ask(&question)
     }
 
     fn ask(&self, question: &Question<'_>) -> Result<Allowed> {

@@ -6,7 +6,7 @@ mod judge;
 mod rules;
 mod testing;
 
-pub use facts::{QueryUnderTest, Release, SMALLEST_GROUP_CAP, Subject};
+pub use facts::{Amending, QueryUnderTest, Release, SMALLEST_GROUP_CAP, Subject};
 pub use folder::{pack_from_files, shipped};
 pub use judge::{Allowed, Judge};
 pub use rules::{Rules, baseline};

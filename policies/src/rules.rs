@@ -11,7 +11,7 @@ use por_protocol::contract::pack::Pack;
 use por_protocol::limits::{self, at_most};
 use por_protocol::{Error, Result, printable};
 
-const BASELINE: &str = "baseline";
+pub(crate) const BASELINE: &str = "baseline";
 
 #[derive(Clone)]
 pub struct Rules {

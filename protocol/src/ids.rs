@@ -53,6 +53,8 @@ hex_id!(Nonce, "a nonce or a salt");
 hex_id!(ContractId, "a contract's id");
 hex_id!(ExchangeId, "an exchange's id");
 hex_id!(AuditId, "an audit's id");
+hex_id!(AmendmentId, "an amendment's id");
+hex_id!(NoticeId, "a notice's id");
 hex_id!(LedgerId, "a ledger's id");
 
 impl Digest {

@@ -37,7 +37,7 @@ mod varint;
 
 pub use crypto::{PublicKey, SigningKey};
 pub use error::{Error, Exhausted, Kind, Result, did_you_mean, nearest, printable, quoted_list};
-pub use ids::{AuditId, ContractId, Digest, ExchangeId, HexBytes, LedgerId, Nonce, PartyName};
+pub use ids::{AmendmentId, AuditId, ContractId, Digest, ExchangeId, HexBytes, LedgerId, Nonce, NoticeId, PartyName};
 #[doc(hidden)]
 pub use released::*;
 pub use time::{Period, Timestamp};

@@ -47,6 +47,16 @@ pub const CHALLENGES: u64 = 10_000;
 pub const CHALLENGE_BYTES: u64 = 4 * KIB;
 /// Of the answer to an audit.
 pub const ANSWER_BYTES: u64 = 64 * KIB;
+/// In an audit's sample.
+pub const SAMPLE_ROWS: u64 = 100_000;
+/// Of the search that follows one rejected row audit.
+pub const SEARCH_ROUNDS: u32 = 256;
+/// Of the reason for an amendment, for keeping a row, or for closing an anomaly.
+pub const REASON_BYTES: u64 = 2 * KIB;
+/// Of an amendment with its corrections, and of a round of a search.
+pub const ROWS_BODY_BYTES: u64 = 64 * MIB;
+/// That one amendment names.
+pub const AMENDED_ROWS: u64 = 10_000;
 /// Of a pack's rules and description together.
 pub const PACK_BYTES: u64 = 256 * KIB;
 /// Levels of brackets in a Cedar rule.

@@ -24,7 +24,7 @@ fn an_accident_is_refused_in_all_that_is_new() {
     for options in ["", "--as-is"] {
         world.refused("clinic", &format!("share {contract} --from clinic {options}"), "text");
     }
-    assert_eq!(world.ok("clinic", "exchange list")["exchanges"].as_array().map(Vec::len), Some(0));
+    assert_eq!(world.ok("clinic", "exchange list"), serde_json::json!([]));
 }
 
 #[test]

@@ -159,7 +159,14 @@ fn a_broker_restored_from_an_old_copy_is_caught_and_shows_no_nonce_early() {
         (world.party("regulator").api, world.party("clinic").api, format!("/v1/exchanges/{exchange}/audits"));
     let request = |number| {
         let expires = por_broker::platform::Clock::now(&por_broker::platform::SystemClock).plus_seconds(600);
-        AuditRequest { exchange: exchange.parse().unwrap(), side: Side::Sender, number, expires, nonce: String::new() }
+        AuditRequest {
+            exchange: exchange.parse().unwrap(),
+            side: Side::Sender,
+            number,
+            expires,
+            nonce: String::new(),
+            sample: None,
+        }
     };
     let requests = [0, 1].map(|number| Signed { jws: regulator.sign(&request(number)).unwrap() });
     let shown = requests.each_ref().map(|signed| regulator.post::<AuditView>(&path, signed).unwrap());

@@ -4,6 +4,7 @@
 mod support;
 
 mod accidents;
+mod amendments;
 mod api;
 mod archives;
 mod attestation;
@@ -24,17 +25,20 @@ mod migrations;
 mod misbehaving;
 mod operations;
 mod parts;
+mod persons;
 mod plugins;
 mod policies;
 mod postgres;
 mod random_queries;
 mod refusals;
 mod replay;
+mod row_audits;
 mod row_ids;
 mod s3;
 mod schedule;
 mod secrets;
 mod sharing;
+mod six_years;
 mod sql;
 #[path = "../surface/releases/mod.rs"]
 mod surface;

@@ -266,7 +266,7 @@ fn mistakes_get_a_clear_message() {
         ("SELECT 1; SELECT 2", "the text holds 2 statements"),
         ("SELECT $since", "the parameter `$since` has no value"),
         ("SELECT (SELECT name FROM people)", "gave more than one row"),
-        ("SELECT 1 / (id - 1) FROM people", "ivide by zero"),
+        ("SELECT 1 / (id - 1) FROM people", "division by zero"),
         (&sum(3000), "more than 1000 operators deep"),
         (&format!("SELECT {}1{}", "(".repeat(500), ")".repeat(500)), "nested too deeply"),
     ] {
@@ -301,7 +301,7 @@ fn extensions_keep_their_meaning() {
         ("SELECT * EXCEPT (name, state) FROM people WHERE id = 1", "1"),
         ("SELECT person, count(*) FROM buys WHERE person = 1 GROUP BY ALL", "1|2"),
         ("SELECT named_struct('a', id)['a'], [1, 2][2], array_has([1, 2], id) FROM people WHERE id = 1", "1|2|true"),
-        ("SELECT median(amount), approx_distinct(amount), first_value(id ORDER BY amount) FROM buys", "7|5|13"),
+        ("SELECT median(amount), approx_distinct(amount), first_value(id ORDER BY amount) FROM buys", "7.0|5|13"),
         (
             "SELECT levenshtein(name, 'anne'), ends_with(name, 'n'), nvl(state, '') FROM people WHERE id = 1",
             "1|true|CA",

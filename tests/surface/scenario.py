@@ -13,7 +13,7 @@ NITRO_STEP = "attestation verify nitro.cbor --pcr0 {pcr0}"
 
 
 def play(stage: Stage) -> None:
-    for part in [offline, joining, packs, contracts, sharing, questions, audits, migrating, ending, misuse, outage]:
+    for part in [offline, joining, packs, contracts, sharing, questions, audits, migrating, amending, ending, misuse, outage]:
         part(stage)
 
 
@@ -143,6 +143,19 @@ def migrating(stage: Stage) -> None:
     stage.step("clinic", "check {exchange} --from moved")
     stage.step("clinic", "rekey {exchange} --from altered")
     stage.step("clinic", "rekey {exchange} --from moved --relation people=persons")
+
+
+def amending(stage: Stage) -> None:
+    stage.step("clinic", "refill {second} --scheme rows")
+    stage.step("regulator", "audit open --all --sample 1")
+    stage.step("lab", "audit answer --all")
+    stage.step("lab", "receive --all --into store")
+    stage.step("regulator", "anomaly close {exchange} --side sender --reason restored")
+    stage.step("clinic", "erase visits V1 --dry-run")
+    stage.step("clinic", "correct visits V1 --from nowhere --reason typo")
+    stage.step("clinic", "person visits V1")
+    stage.step("regulator", "amendment list")
+    stage.step("lab", "notice list")
 
 
 def ending(stage: Stage) -> None:

@@ -9,7 +9,7 @@ import history
 import plugins
 from checks import Skipped, expect, expect_equal, expect_kept
 from deployment import AUDITOR, DESTINATION, PARTIES, SENDER
-from sources import CSV, SOURCES
+from sources import CSV, POSTGRES, SOURCES
 
 
 def upgrade(check, deployment, versions):
@@ -42,6 +42,7 @@ def upgrade(check, deployment, versions):
     unfinished_business(check, deployment, past)
     further_months(check, deployment, past)
     released_plugins(check, deployment, past)
+    erasure(check, deployment, past)
 
     with check("every ledger extends the checkpoints that the parties saved"):
         for party in PARTIES:
@@ -177,6 +178,19 @@ def further_months(check, deployment, past):
     with check("`por share` says nothing of the engine when it stays"):
         outcome = feed.share()
         expect(not mentions_engine(outcome), f"{outcome.command} has a note with `engine`")
+
+
+def erasure(check, deployment, past):
+    feed = next(feed for feed in past.feeds if feed.source is POSTGRES and feed.destination == "Parquet")
+    with check("a row of the release's exchanges is erased on both sides, and their audits still pass"):
+        request = ["erase", POSTGRES.relation, *POSTGRES.key.values(), "--reason", "asked"]
+        deployment.por(AUDITOR, "amendment", "approve", deployment.por(SENDER, *request)["id"])
+        deployment.postgres.run(SENDER, "DELETE FROM samples WHERE ward = 'W1'")
+        [notice] = deployment.por(DESTINATION, "notice", "list", feed.exchanges[0])["notices"]
+        erased = deployment.por(DESTINATION, "erase", notice["relation"], *notice["key"], "--reason", "notice")
+        expect_equal(erased["state"], "approved", "the answer to the notice")
+        feed.audit_live(feed.exchanges[0])
+        deployment.audit(feed.exchanges[0], SENDER)
 
 
 def mentions_engine(outcome):

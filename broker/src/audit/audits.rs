@@ -1,5 +1,9 @@
-//! Audits. Each burns the next challenge durably before its nonce is shown, and takes one answer.
+//! Audits. Each is recorded durably before its nonce is shown, and takes one answer.
 
+use super::record::RowAudit;
+use super::rows::{Judged, amended_meanwhile};
+use por_protocol::api::Scheme;
+use por_protocol::{Digest, HexBytes};
 use std::sync::Arc;
 
 use por_policies::Allowed;
@@ -36,7 +40,7 @@ impl Audits {
     /// An auditor's audit. The same request again returns the same audit.
     pub fn open_audit(&self, caller: &Caller, id: ExchangeId, signed: &Jws) -> Result<AuditView> {
         let exchange = self.exchanges.published(caller, id)?;
-        let AuditRequest { exchange: signed_for, side, number, expires, .. } = caller.signed(signed)?;
+        let AuditRequest { exchange: signed_for, side, number, expires, sample, .. } = caller.signed(signed)?;
         same_subject(signed_for, id, "exchange")?;
         self.parties.check_fresh(expires, "request")?;
         if !exchange.terms().auditors.contains(&caller.name) {
@@ -58,7 +62,9 @@ impl Audits {
                 return self.opened_by(entry, id, side, number, signed).map(|()| false);
             }
             self.check_spare(exchange, side)?;
-            self.burn_challenge(entry, exchange, side, Some((&caller.name, signed, &allowed))).map(|()| true)
+            let sample = sample.map(|size| self.vaults.kept(exchange, side)?.draw_sample(size)).transpose()?.flatten();
+            entry.header.objects.extend(sample);
+            self.burn_challenge(entry, exchange, side, Some((&caller.name, signed, &allowed, sample))).map(|()| true)
         })?;
         self.audit(caller, audit_id(&id, side, number))
     }
@@ -71,16 +77,34 @@ impl Audits {
         limits::at_most(answer.0.len(), limits::ANSWER_BYTES, "bytes in an answer")?;
         let now = self.clock.now();
         must_be_open(&audit, now)?;
-        let right =
-            self.is_right(exchange.terms(), &self.challenge(&exchange, audit.side, audit.number)?, &answer.0)?;
+        let judged = match audit.rows {
+            Some(rows) => self.vaults.kept(&exchange, audit.side)?.judge(&rows, &answer.0)?,
+            None => Judged {
+                right: self.is_right(
+                    exchange.terms(),
+                    &self.challenge(&exchange, audit.side, audit.number)?,
+                    &answer.0,
+                )?,
+                search: None,
+            },
+        };
+        let (right, before) = (judged.right, exchange.record.sides.of(audit.side));
         self.exchanges.update(&exchange, (Event::Answer, "an audit was answered"), |entry, exchange| {
-            let mut audit = audit_in(entry, id)?;
+            let mut audit = AuditRecord::read(entry, id)?;
+            let own = exchange.record.sides.of(audit.side);
+            if (own.by_rows, own.amendments.decided) != (before.by_rows, before.amendments.decided) {
+                return Err(amended_meanwhile());
+            }
+            audit.rows.iter_mut().for_each(|rows| rows.search = judged.search);
+            entry.header.objects.extend(judged.search);
             decide(&mut audit, right, now)?;
             let side = exchange.record.sides.of_mut(audit.side);
-            side.awaited.retain(|&(number, _)| if right { number > audit.number } else { number != audit.number });
+            // A sample makes up for no audit that was left unanswered.
+            let clears = right && audit.rows.is_none_or(|rows| rows.sample.is_none());
+            side.awaited.retain(|&(number, _)| if clears { number > audit.number } else { number != audit.number });
             side.rejected = side.rejected.or((!right).then_some((audit.number, now)));
             entry.remove(&audit.awaited_key())?;
-            entry.put(&format!("{AUDITS}{id}"), &audit).map(|()| true)
+            audit.save(entry).map(|()| true)
         })?;
         self.audit(caller, id)
     }
@@ -99,15 +123,17 @@ impl Audits {
                 .map(move |number| (format!("{rank}-{number:010}"), audit_id(&id, side, number)))
         });
         let rest = all.filter(|(cursor, _)| Some(cursor) > paging.after.as_ref());
-        page(rest.map(|(cursor, id)| Ok((cursor, self.audit_view(caller, &exchange, audit_in(&state, id)?)?))), paging)
+        page(
+            rest.map(|(cursor, id)| Ok((cursor, self.audit_view(caller, &exchange, AuditRecord::read(&state, id)?)?))),
+            paging,
+        )
     }
 
     /// The audits that can still be answered, in all of the caller's contracts.
     pub fn list_open_audits(&self, caller: &Caller, paging: &Paging) -> Result<Page<AuditView>> {
         self.memberships.page_of(caller, (AWAITED, &sortable(self.clock.now())), paging, |state, id| {
-            let audit = audit_in(state, id)?;
-            let exchange = Some(self.exchanges.exchange_in(state, audit.exchange)?)
-                .filter(|exchange| exchange.agreement.includes(caller) && !exchange.record.destroyed);
+            let audit = AuditRecord::read(state, id)?;
+            let exchange = self.exchanges.readable(caller, state, audit.exchange)?;
             exchange.map(|exchange| self.audit_view(caller, &exchange, audit)).transpose()
         })
     }
@@ -118,19 +144,26 @@ impl Audits {
         entry: &mut Transaction,
         exchange: &mut Exchange,
         side: Side,
-        request: Option<(&PartyName, &Jws, &Allowed)>,
+        request: Option<(&PartyName, &Jws, &Allowed, Option<Digest>)>,
     ) -> Result<()> {
-        let request = request.map(|(auditor, signed, _)| (auditor.clone(), signed.clone()));
+        let rows = exchange
+            .record
+            .sides
+            .of(side)
+            .by_rows
+            .then(|| RowAudit::new(request.and_then(|(.., sample)| sample)))
+            .transpose()?;
+        let request = request.map(|(auditor, signed, ..)| (auditor.clone(), signed.clone()));
         let (opened, number) = (self.clock.now(), exchange.record.sides.of(side).audits);
         let deadline = opened.plus(exchange.terms().audit.answer_within);
         let audit =
-            AuditRecord { exchange: exchange.record.id, side, number, request, opened, deadline, verdict: None };
+            AuditRecord { exchange: exchange.record.id, side, number, request, opened, deadline, verdict: None, rows };
         let counts = exchange.record.sides.of_mut(side);
         counts.audits += 1;
         counts.last_deadline = Some(deadline);
         counts.awaited.push((number, deadline));
         entry.put(&audit.awaited_key(), &audit.id())?;
-        entry.put(&format!("{AUDITS}{}", audit.id()), &audit)
+        audit.save(entry)
     }
 
     /// Only call this for an audit that is committed: its prompt is shown.
@@ -189,7 +222,7 @@ impl Audits {
             );
         }
         let counts = exchange.record.sides.of(side);
-        let message = match counts.challenges - counts.audits {
+        let message = match counts.challenges_left() {
             0 => format!("the {side} has no challenges left"),
             left if left <= reserved_challenges(exchange, side, now) => {
                 format!("the {side} has no challenges left but the {left} that the schedule needs")
@@ -203,7 +236,7 @@ impl Audits {
         )))
     }
 
-    fn find_audit(&self, caller: &Caller, id: AuditId) -> Result<(Exchange, AuditRecord)> {
+    pub(super) fn find_audit(&self, caller: &Caller, id: AuditId) -> Result<(Exchange, AuditRecord)> {
         let (state, audit) = self
             .memberships
             .locate::<AuditRecord>(caller, &format!("{AUDITS}{id}"))?
@@ -216,6 +249,18 @@ impl Audits {
         let (terms, side, number) = (exchange.terms(), audit.side, audit.number);
         // A plugin's prompt could hold some of the data.
         let shown = !exchange.record.destroyed && (terms.audit.verifier.is_none() || *terms.party(side) == caller.name);
+        let rows = audit.rows.filter(|_| !exchange.record.destroyed);
+        let sample = rows
+            .and_then(|own| own.sample)
+            .map(|object| self.vaults.vault(&exchange.record)?.json::<Vec<u32>>(object))
+            .transpose()?;
+        let search = rows.and_then(|own| own.search).filter(|_| exchange.shows_ids(side, caller));
+        let (damage, faults) =
+            search.map(|object| self.vaults.kept(exchange, side)?.findings(object)).transpose()?.unzip();
+        let nonce = || match audit.rows {
+            Some(rows) => Ok(HexBytes(rows.nonce.0.into())),
+            None => self.challenge(exchange, side, number).map(|challenge| challenge.prompt),
+        };
         Ok(AuditView {
             id: audit.id(),
             exchange: audit.exchange,
@@ -223,15 +268,16 @@ impl Audits {
             party: terms.party(side).clone(),
             number,
             state: audit.state(self.clock.now()),
-            nonce: shown.then(|| self.challenge(exchange, side, number)).transpose()?.map(|challenge| challenge.prompt),
+            nonce: shown.then(nonce).transpose()?,
+            scheme: if audit.rows.is_some() { Scheme::Rows } else { Scheme::Sha256 },
+            sampled: audit.rows.is_some_and(|own| own.sample.is_some()),
+            sample: sample.map(|own| own.len() as u32),
+            damage,
+            faults: faults.unwrap_or_default(),
             opened_by: audit.request.map(|(auditor, _)| auditor),
             opened: audit.opened,
             deadline: audit.deadline,
             answered: audit.verdict.map(|(when, _)| when),
         })
     }
-}
-
-fn audit_in(state: &Snapshot, id: AuditId) -> Result<AuditRecord> {
-    state.get(&format!("{AUDITS}{id}"))?.ok_or_else(|| Error::internal("an audit is missing from its ledger"))
 }

@@ -1,9 +1,12 @@
 //! What a ledger holds of audits. These are a stored format: a field may be added with a
 //! default, but none may change its meaning.
 
+use crate::ledger::{Snapshot, Transaction};
+use crate::platform::random;
 use por_protocol::api::{AuditState, Side};
 use por_protocol::crypto::jws::Jws;
 use por_protocol::{AuditId, ExchangeId, PartyName, Timestamp};
+use por_protocol::{Digest, Nonce, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::exchange::audit_id;
@@ -24,9 +27,36 @@ pub struct AuditRecord {
     pub deadline: Timestamp,
     /// When it was answered, and whether rightly. The answer itself is not kept.
     pub verdict: Option<(Timestamp, bool)>,
+    #[serde(default)]
+    pub rows: Option<RowAudit>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct RowAudit {
+    pub nonce: Nonce,
+    /// The object that lists the rows of a sample.
+    pub sample: Option<Digest>,
+    /// The object that says how far the search after a rejection has come.
+    pub search: Option<Digest>,
+}
+
+impl RowAudit {
+    pub fn new(sample: Option<Digest>) -> Result<Self> {
+        Ok(Self { nonce: Nonce(random()?), sample, search: None })
+    }
 }
 
 impl AuditRecord {
+    pub fn read(state: &Snapshot, id: AuditId) -> Result<Self> {
+        state
+            .get(&format!("{AUDITS}{id}"))?
+            .ok_or_else(|| por_protocol::Error::internal("an audit is missing from its ledger"))
+    }
+
+    pub fn save(&self, entry: &mut Transaction) -> Result<()> {
+        entry.put(&format!("{AUDITS}{}", self.id()), self)
+    }
+
     pub fn id(&self) -> AuditId {
         audit_id(&self.exchange, self.side, self.number)
     }

@@ -29,8 +29,7 @@ impl Audits {
                     let (now, mut changed) = (self.clock.now(), false);
                     for side in Side::BOTH {
                         let counts = exchange.record.sides.of(side);
-                        let Some(due) =
-                            counts.next_audit.filter(|due| *due <= now && counts.audits < counts.challenges)
+                        let Some(due) = counts.next_audit.filter(|due| *due <= now && counts.challenges_left() > 0)
                         else {
                             continue;
                         };

@@ -1,5 +1,8 @@
 //! Finding, changing and showing published exchanges.
 
+use crate::contract::Agreement;
+use por_protocol::PartyName;
+use por_protocol::api::{AnomalyKind, ClosedAnomaly};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -68,22 +71,42 @@ impl Exchanges {
         caller.vocabulary.must_cover(Vocabulary::of_schemas(witness.chain(&details.results)), "the exchange")
     }
 
-    /// Oldest first.
-    pub fn readable_exchanges(&self, caller: &Caller) -> Result<Vec<Exchange>> {
+    /// Oldest first, and the destroyed ones too.
+    pub fn exchanges_of(&self, caller: &Caller) -> Result<Vec<Exchange>> {
+        let states =
+            self.memberships.ledgers_of(caller)?.into_iter().map(|own| self.memberships.state_for(caller, &own));
+        self.exchanges_among(states, |agreement| agreement.includes(caller))
+    }
+
+    /// Those of a party that the caller has no part in.
+    pub fn hidden_exchanges(&self, caller: &Caller, party: &PartyName) -> Result<Vec<Exchange>> {
+        let states = self.memberships.ledgers_with(party)?.into_iter().map(|own| own.snapshot());
+        self.exchanges_among(states, |own| !own.includes(caller) && own.terms().side_of(party).is_some())
+    }
+
+    fn exchanges_among(
+        &self,
+        states: impl Iterator<Item = Result<Snapshot>>,
+        is_wanted: impl Fn(&Agreement) -> bool,
+    ) -> Result<Vec<Exchange>> {
         let mut exchanges = Vec::new();
-        for ledger in self.memberships.ledgers_of(caller)? {
-            let state = self.memberships.state_for(caller, &ledger)?;
-            let mut agreements = HashMap::new();
-            for record in state.all::<ExchangeRecord>(EXCHANGES)?.into_iter().filter(|record| !record.destroyed) {
+        for state in states {
+            let (state, mut agreements) = (state?, HashMap::new());
+            for record in state.all::<ExchangeRecord>(EXCHANGES)? {
                 let agreement = agreements
                     .entry(record.contract)
                     .or_insert_with(|| self.contracts.agreement_in(&state, record.contract))
                     .clone()?;
-                exchanges.extend(agreement.includes(caller).then_some(Exchange { record, agreement }));
+                exchanges.extend(is_wanted(&agreement).then(|| Exchange { record, agreement, state: state.clone() }));
             }
         }
         exchanges.sort_by_key(|exchange| (exchange.record.published, exchange.record.id));
         Ok(exchanges)
+    }
+
+    /// None if it is destroyed, or the caller has no part in it.
+    pub fn readable(&self, caller: &Caller, state: &Snapshot, id: ExchangeId) -> Result<Option<Exchange>> {
+        Ok(Some(self.exchange_in(state, id)?).filter(|own| own.agreement.includes(caller) && !own.record.destroyed))
     }
 
     pub fn published(&self, caller: &Caller, id: ExchangeId) -> Result<Exchange> {
@@ -92,13 +115,13 @@ impl Exchanges {
 
     pub fn visible(&self, caller: &Caller, state: &Snapshot, record: ExchangeRecord) -> Result<Option<Exchange>> {
         let agreement = self.contracts.agreement_in(state, record.contract)?;
-        Ok(agreement.includes(caller).then_some(Exchange { record, agreement }))
+        Ok(agreement.includes(caller).then(|| Exchange { record, agreement, state: state.clone() }))
     }
 
     pub fn exchange_in(&self, state: &Snapshot, id: ExchangeId) -> Result<Exchange> {
         let record: ExchangeRecord =
             state.get(&format!("{EXCHANGES}{id}"))?.ok_or_else(|| not_found("exchange", id))?;
-        Ok(Exchange { agreement: self.contracts.agreement_in(state, record.contract)?, record })
+        Ok(Exchange { agreement: self.contracts.agreement_in(state, record.contract)?, record, state: state.clone() })
     }
 
     /// By the types of the latest witness, which the destination is not shown.
@@ -178,21 +201,34 @@ impl Exchanges {
         let (record, details, now) = (&exchange.record, self.vaults.details(&exchange.record)?, self.clock.now());
         let side_view = |side: Side| {
             let (counts, kept) = (record.sides.of(side), details.sides.of(side));
+            let is_shown = (side, own) != (Side::Sender, Some(Side::Destination));
             SideView {
                 side,
-                keeps: ((side, own) != (Side::Sender, Some(Side::Destination))).then(|| shown(&kept.keeps)),
+                keeps: is_shown.then(|| shown(&kept.keeps)),
                 layout: (own == Some(side)).then(|| kept.layout.clone()),
                 rekeys: counts.rekeys,
                 audits: counts.audits,
-                challenges_left: counts.challenges - counts.audits,
+                challenges_left: counts.challenges_left(),
                 challenges_reserved: reserved_challenges(exchange, side, now),
                 next_audit: counts.next_audit,
+                scheme: counts.scheme(),
+                revision: counts.amendments.decided,
+                pending_amendments: counts.amendments.pending,
+                erased: is_shown.then_some(counts.amendments.erased),
+                corrected: is_shown.then_some(counts.amendments.corrected),
             }
         };
         let salts = match own {
             Some(Side::Sender) => Salts { mapping: None, ..details.salts.clone() },
             Some(Side::Destination) => Salts { request: None, witness: None, ..details.salts.clone() },
             None => Salts::default(),
+        };
+        let mut anomalies = anomalies(exchange, now);
+        // The first release could not parse a list that has this kind.
+        anomalies.retain(|own| own.kind != AnomalyKind::NoticeOverdue || caller.vocabulary > Vocabulary::FIRST);
+        let closed = |own: &ClosedAnomaly| ClosedAnomaly {
+            reason: own.reason.clone().filter(|_| exchange.shows_reasons(own.anomaly.side, caller)),
+            ..own.clone()
         };
         Ok(Published {
             published: record.published(),
@@ -203,7 +239,10 @@ impl Exchanges {
             salts,
             results: shown(&details.results),
             sides: Side::BOTH.map(side_view).into(),
-            anomalies: anomalies(exchange, now),
+            anomalies,
+            fetched: record.fetched,
+            closed_anomalies: details.closed_anomalies.iter().map(closed).collect(),
+            open_notices: record.unanswered.map_or(0, |(count, _)| count),
             held_by: record.held_by.clone(),
             hold_changes: record.hold_changes,
         })
@@ -213,7 +252,7 @@ impl Exchanges {
 /// The only way to store an exchange. It also moves it in the schedule.
 pub fn save(entry: &mut Transaction, exchange: &Exchange, event: Event, now: Timestamp) -> Result<()> {
     let (record, key) = (&exchange.record, format!("{EXCHANGES}{}", exchange.record.id));
-    let old = entry.get(&key)?.map(|record| Exchange { record, agreement: exchange.agreement.clone() });
+    let old = entry.get(&key)?.map(|record| Exchange { record, ..exchange.clone() });
     old.iter().try_for_each(|old| old.must_allow(event, now))?;
     let (before, after) = (old.as_ref().map_or(ExchangeState::Running, |old| old.record.state(now)), record.state(now));
     if !CHANGES.allows_change(&event, &before, &after) {

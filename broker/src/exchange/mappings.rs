@@ -26,6 +26,9 @@ impl Delivery {
         let statement: MappingStatement = caller.signed(signed)?;
         same_subject(statement.exchange, id, "exchange")?;
         let ids = self.read_row_ids(&exchange, Side::Destination, file, statement.sha256)?;
+        if !exchange.record.finalized {
+            self.shared_ids_must_fit(&exchange, &ids)?;
+        }
         let (mut stored, salt) = (None, Nonce(random()?));
         let exchange =
             self.exchanges.update(&exchange, (Event::Map, "a mapping was returned"), |entry, exchange| {
@@ -97,10 +100,7 @@ impl Delivery {
     /// The caller's own row ids, as Parquet: the current ones, or for a sender those at sharing.
     pub fn row_ids(&self, caller: &Caller, id: ExchangeId, original: bool) -> Result<Vec<u8>> {
         let exchange = self.exchanges.published(caller, id)?;
-        let side = exchange
-            .terms()
-            .side_of(&caller.name)
-            .ok_or_else(|| Kind::Forbidden.because("an auditor keeps no rows").help("use a trace"))?;
+        let side = exchange.side_of(caller)?;
         let details = self.vaults.details(&exchange.record)?;
         let kept = details.sides.of(side);
         let object = if original && side == Side::Sender {

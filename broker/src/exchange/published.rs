@@ -1,5 +1,6 @@
 //! A published exchange as one state of its ledger has it.
 
+use crate::ledger::Snapshot;
 use por_protocol::api::{Anomaly, AnomalyKind, ExchangeState, Side};
 use por_protocol::contract::Terms;
 use por_protocol::{Kind, Result, Timestamp};
@@ -13,11 +14,35 @@ use crate::registry::Caller;
 pub struct Exchange {
     pub record: ExchangeRecord,
     pub agreement: Agreement,
+    /// The state that `record` was read from.
+    pub state: Snapshot,
 }
 
 impl Exchange {
     pub fn terms(&self) -> &Terms {
         self.agreement.terms()
+    }
+
+    /// Whether the caller may see a side's row ids.
+    pub fn shows_ids(&self, side: Side, caller: &Caller) -> bool {
+        self.shows_reasons(side, caller) || self.terms().reveal_ids
+    }
+
+    /// Whether the caller may read what was said of a side's rows.
+    pub fn shows_reasons(&self, side: Side, caller: &Caller) -> bool {
+        *self.terms().party(side) == caller.name || self.terms().auditors.contains(&caller.name)
+    }
+
+    /// The caller's side.
+    pub fn side_of(&self, caller: &Caller) -> Result<Side> {
+        self.terms()
+            .side_of(&caller.name)
+            .ok_or_else(|| Kind::Forbidden.because("an auditor keeps no rows").help("use a trace"))
+    }
+
+    /// None until the destination has fetched the result.
+    pub fn notice_due(&self, issued: Timestamp) -> Option<Timestamp> {
+        self.record.fetched.map(|fetched| fetched.max(issued).plus(self.terms().amendment_terms().answer_within))
     }
 
     pub fn must_be(&self, side: Side, caller: &Caller) -> Result<()> {
@@ -51,7 +76,8 @@ pub fn next_audit(terms: &Terms, after: Timestamp, retain_until: Timestamp) -> O
 /// How many challenges the schedule will still use.
 pub fn reserved_challenges(exchange: &Exchange, side: Side, now: Timestamp) -> u32 {
     let until = exchange.record.retain_until;
-    let first = exchange.record.sides.of(side).next_audit.map(|next| next.max(now)).filter(|next| *next < until);
+    let own = exchange.record.sides.of(side);
+    let first = own.next_audit.map(|next| next.max(now)).filter(|next| *next < until && !own.by_rows);
     first.map_or(0, |first| 1 + exchange.terms().scheduled_audits(first, until))
 }
 
@@ -64,7 +90,9 @@ pub fn anomalies(exchange: &Exchange, now: Timestamp) -> Vec<Anomaly> {
             .filter(|_| side == Side::Destination && !record.finalized);
         // Without a schedule, the refill is due when the last challenge's answer was.
         let refill_due = if terms.audit.every.is_some() { own.next_audit } else { own.last_deadline };
-        let starved = refill_due.filter(|due| own.audits == own.challenges && *due < record.schedule_end());
+        let starved = refill_due.filter(|due| own.challenges_left() == 0 && *due < record.schedule_end());
+        let notice_due =
+            record.unanswered.filter(|_| side == Side::Destination).and_then(|(_, issued)| exchange.notice_due(issued));
         let all = [
             (AnomalyKind::AuditRejected, own.rejected.map(|(number, since)| (since, Some(number)))),
             (
@@ -75,6 +103,7 @@ pub fn anomalies(exchange: &Exchange, now: Timestamp) -> Vec<Anomaly> {
                     .map(|&(number, since)| (since, Some(number))),
             ),
             (AnomalyKind::MappingOverdue, mapping_due.filter(|due| now > *due).map(|since| (since, None))),
+            (AnomalyKind::NoticeOverdue, notice_due.filter(|due| now > *due).map(|since| (since, None))),
             (AnomalyKind::RefillNotMade, starved.filter(|due| now >= *due).map(|since| (since, None))),
         ];
         for (kind, (since, number)) in all.into_iter().filter_map(|(kind, case)| Some((kind, case?))) {

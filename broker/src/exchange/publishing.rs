@@ -1,5 +1,9 @@
 //! The end of a successful exchange: its challenges, its objects, its receipt, and the entry that commits them.
 
+use super::vault::Vault;
+use crate::ledger::Snapshot;
+use crate::registry::Parties;
+use por_protocol::api::Side;
 use std::sync::Arc;
 
 use por_guest_exec::{BUILT_IN_CHECKS, QUERY_ENGINE};
@@ -41,6 +45,7 @@ pub struct Asked {
 pub struct Publisher {
     pub shelf: Arc<Shelf>,
     pub clock: Arc<dyn Clock>,
+    pub parties: Arc<Parties>,
     pub packs: Arc<Packs>,
     pub components: Arc<Components>,
     pub contracts: Arc<Contracts>,
@@ -63,21 +68,22 @@ impl Publisher {
         let [request_salt, witness_salt, result_salt, kept_salt, manifest_salt] =
             [random()?, random()?, random()?, random()?, random()?].map(Nonce);
         let kept = terms.kept_columns(&evidence.results)?;
-        let (witness_digest, sender_challenges) =
-            make_challenges(&self.components, id, terms, &evidence.witness, witness_salt)?;
-        let (kept_digest, destination_challenges) = make_challenges(&self.components, id, terms, &kept, kept_salt)?;
+        let vault = self.vaults.new_vault(id)?;
+        let (witness_digest, sender) = self.bind((&vault, id), terms, Side::Sender, &evidence.witness, witness_salt)?;
+        let (kept_digest, destination) = self.bind((&vault, id), terms, Side::Destination, &kept, kept_salt)?;
         let result_digest = challenge::answer(&id, &result_salt, &evidence.results)?;
 
         progress("committing");
         self.packs.keep_packs(judge)?;
         [&QUERY_ENGINE, &BUILT_IN_CHECKS].into_iter().try_for_each(|guest| self.components.keep_embedded(guest))?;
-        let vault = self.vaults.new_vault(id)?;
         let (provenance, original_ids) = (
             vault.put(&evidence.provenance.to_bytes()?)?,
             vault.put(&Whereabouts::of(&evidence.witness)?.to_bytes()?)?,
         );
-        let (sender_challenges, destination_challenges) =
-            (vault.put_json(&sender_challenges)?, vault.put_json(&destination_challenges)?);
+        let keys = sender.keeps.iter().map(|part| (part.name.clone(), part.key.clone()));
+        let layout = Layout { keys: keys.collect(), ..Layout::default() };
+        let sides = PerSide { sender: SideDetails { whereabouts: Some(original_ids), layout, ..sender }, destination };
+        let references = vault.put_references(&evidence.witness, &evidence.ties)?;
         let keep_until = self.clock.now().plus(terms.audit.map_within).plus_seconds(RESULT_GRACE_SECONDS);
         let staged = self
             .staging
@@ -131,38 +137,56 @@ impl Publisher {
                 staged: staged.clone(),
                 provenance,
                 original_ids,
-                sides: PerSide {
-                    sender: side_details(&evidence.witness, sender_challenges, Some(original_ids)),
-                    destination: side_details(&kept, destination_challenges, None),
-                },
+                sides: sides.clone(),
+                references,
+                closed_anomalies: Vec::new(),
             };
             let record = new_record(&receipt, terms, milliseconds, vault.put_json(&details)?);
-            entry.header.objects.extend([
-                provenance,
-                original_ids,
-                sender_challenges,
-                destination_challenges,
-                record.details,
-            ]);
+            entry.header.objects.extend([provenance, original_ids, record.details]);
+            entry.header.objects.extend(references.iter().flat_map(|own| [own.steps, own.followed]));
+            for own in [&sides.sender, &sides.destination] {
+                entry.header.objects.extend(own.challenges.iter().chain(own.rows.iter().flat_map(|rows| &rows.pages)));
+            }
             entry.header.adds_key = Some(self.vaults.key_id(id));
-            save(entry, &Exchange { record, agreement: job.agreement.clone() }, Event::Publish, published)
+            let exchange = Exchange { record, agreement: job.agreement.clone(), state: Snapshot::clone(entry) };
+            save(entry, &exchange, Event::Publish, published)
         })
     }
-}
 
-fn side_details(keeps: &Database, challenges: Digest, whereabouts: Option<Digest>) -> SideDetails {
-    let keys = keeps
-        .relations()
-        .iter()
-        .filter(|_| whereabouts.is_some())
-        .map(|relation| (relation.name().to_owned(), relation.key().to_vec()));
-    let layout = Layout { keys: keys.collect(), ..Layout::default() };
-    SideDetails { keeps: keeps.schemas(), challenges: vec![challenges], whereabouts, layout, rekey: None }
+    /// The data's digest under `salt`, and the stored challenges or tags by which a side is audited.
+    fn bind(
+        &self,
+        (vault, id): (&Vault<'_>, ExchangeId),
+        terms: &Terms,
+        side: Side,
+        data: &Database,
+        salt: Nonce,
+    ) -> Result<(Digest, SideDetails)> {
+        let (digest, challenges, rows) = if terms.is_audited_by_rows() {
+            let rows = vault.make_tags((id, side), data, &self.parties.wrapping_key(terms.party(side))?)?;
+            (challenge::answer(&id, &salt, data)?, Vec::new(), Some(rows))
+        } else {
+            let (digest, challenges) = make_challenges(&self.components, id, terms, data, salt)?;
+            (digest, vec![vault.put_json(&challenges)?], None)
+        };
+        Ok((
+            digest,
+            SideDetails {
+                keeps: data.schemas(),
+                challenges,
+                whereabouts: None,
+                layout: Layout::default(),
+                rekey: None,
+                rows,
+            },
+        ))
+    }
 }
 
 fn new_record(receipt: &Receipt, terms: &Terms, published: i64, details: Digest) -> ExchangeRecord {
     // The destination's schedule starts when it fetches the result.
-    let destination = SideRecord { challenges: terms.audit.challenges, ..SideRecord::default() };
+    let destination =
+        SideRecord { challenges: terms.audit.challenges, by_rows: terms.is_audited_by_rows(), ..SideRecord::default() };
     let sender =
         SideRecord { next_audit: next_audit(terms, receipt.published, receipt.retain_until), ..destination.clone() };
     ExchangeRecord {
@@ -178,5 +202,6 @@ fn new_record(receipt: &Receipt, terms: &Terms, published: i64, details: Digest)
         hold_changes: 0,
         sides: PerSide { sender, destination },
         details,
+        unanswered: None,
     }
 }

@@ -3,7 +3,9 @@
 //!
 //! Records hold ids, times and counts. What could tell of the data is in objects under the exchange's own key.
 
+use por_protocol::api::{ClosedAnomaly, Scheme};
 use por_protocol::api::{ExchangeState, Side};
+use por_protocol::{HexBytes, Nonce};
 
 use por_protocol::api::receipt::Salts;
 use por_protocol::contract::pack::PackPin;
@@ -37,21 +39,38 @@ pub struct ExchangeRecord {
     pub sides: PerSide<SideRecord>,
     /// The object that holds its [`Details`].
     pub details: Digest,
+    /// How many notices the destination has yet to answer, and when the oldest was issued.
+    #[serde(default)]
+    pub unanswered: Option<(u32, Timestamp)>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct SideRecord {
-    /// How many have been opened, which is how many challenges are burnt.
+    /// How many have been opened. Without row audits, that is how many challenges are burnt.
     pub audits: u32,
     pub challenges: u32,
     pub rekeys: u32,
     pub next_audit: Option<Timestamp>,
     /// The deadline of the latest audit.
     pub last_deadline: Option<Timestamp>,
-    /// The number and time of the first rejected audit.
+    /// The number and time of the first rejected audit whose anomaly is not closed.
     pub rejected: Option<(u32, Timestamp)>,
     /// The number and deadline of each audit without an answer, since the last that was accepted.
     pub awaited: Vec<(u32, Timestamp)>,
+    #[serde(default)]
+    pub by_rows: bool,
+    #[serde(default)]
+    pub amendments: AmendmentCounts,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct AmendmentCounts {
+    /// The side's revision.
+    pub decided: u32,
+    pub pending: u32,
+    /// These two count rows.
+    pub erased: u32,
+    pub corrected: u32,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -69,6 +88,31 @@ pub struct Details {
     /// The witness's row ids as they were at sharing.
     pub original_ids: Digest,
     pub sides: PerSide<SideDetails>,
+    /// The first release recorded only the links that checks needed.
+    #[serde(default)]
+    pub references: Option<References>,
+    #[serde(default)]
+    pub closed_anomalies: Vec<ClosedAnomaly>,
+}
+
+/// The objects that say where the witness's declared references lead.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct References {
+    /// Provenance with no set, whose links are the steps.
+    pub steps: Digest,
+    pub followed: Digest,
+}
+
+/// What a side's row audits need.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct RowDetails {
+    /// The coefficients come from it.
+    pub secret: Nonce,
+    /// Encrypted to the party's wrapping key.
+    pub row_key: HexBytes,
+    pub row_key_digest: Digest,
+    /// The objects that hold the tags.
+    pub pages: Vec<Digest>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -80,6 +124,8 @@ pub struct SideDetails {
     pub layout: Layout,
     /// The latest rekey.
     pub rekey: Option<Jws>,
+    #[serde(default)]
+    pub rows: Option<RowDetails>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -95,6 +141,17 @@ impl<T> PerSide<T> {
 
     pub fn of_mut(&mut self, side: Side) -> &mut T {
         if side == Side::Sender { &mut self.sender } else { &mut self.destination }
+    }
+}
+
+impl SideRecord {
+    /// Row audits use none up.
+    pub fn challenges_left(&self) -> u32 {
+        if self.by_rows { self.challenges } else { self.challenges - self.audits }
+    }
+
+    pub fn scheme(&self) -> Scheme {
+        if self.by_rows { Scheme::Rows } else { Scheme::Sha256 }
     }
 }
 
@@ -123,7 +180,7 @@ impl ExchangeRecord {
 
     /// Its key under [`DUE`]. A side with no challenge waits for a refill instead.
     pub fn due_key(&self) -> Option<String> {
-        let sides = Side::BOTH.into_iter().map(|side| self.sides.of(side)).filter(|side| side.audits < side.challenges);
+        let sides = Side::BOTH.into_iter().map(|side| self.sides.of(side)).filter(|side| side.challenges_left() > 0);
         Some(format!("{DUE}{}/{}", sortable(sides.filter_map(|side| side.next_audit).min()?), self.id))
     }
 }

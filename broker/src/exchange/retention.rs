@@ -52,6 +52,7 @@ impl Exchanges {
         same_subject(caller.signed::<Destruction>(signed)?.exchange, id, "exchange")?;
         let exchange =
             self.update(&exchange, (Event::Destroy, &format!("a key was destroyed: {signed}")), |entry, exchange| {
+                let notice_due = exchange.record.unanswered.and_then(|(_, issued)| exchange.notice_due(issued));
                 let (record, now) = (&mut exchange.record, self.clock.now());
                 let answer_due = [&record.sides.sender, &record.sides.destination]
                     .map(|side| side.awaited.last().map(|&(_, deadline)| deadline));
@@ -59,6 +60,9 @@ impl Exchanges {
                     ExchangeState::Destroyed => return Ok(false),
                     _ if !record.held_by.is_empty() => {
                         format!("the exchange is under the legal hold of {}", quoted_list(&record.held_by))
+                    }
+                    ExchangeState::Expired if notice_due.is_some_and(|due| now <= due) => {
+                        "a notice of the exchange is still open".to_owned()
                     }
                     ExchangeState::Expired if answer_due.into_iter().flatten().all(|deadline| now > deadline) => {
                         (record.destroyed, entry.header.destroys_key) = (true, Some(self.vaults.key_id(id)));

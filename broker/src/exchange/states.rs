@@ -14,6 +14,8 @@ pub enum Event {
     OpenAudit,
     Answer,
     Schedule,
+    /// Also the answer to a notice, and the closing of an anomaly.
+    Amend,
     Hold,
     Destroy,
 }
@@ -38,6 +40,9 @@ pub const CHANGES: Table<ExchangeState, Event> = Table(&[
     // After downtime, what was due in the meantime is only struck off.
     (Event::Schedule, Expired, &[Expired]),
     (Event::Schedule, Destroyed, &[Destroyed]),
+    (Event::Amend, Published, &[Published]),
+    (Event::Amend, Finalized, &[Finalized]),
+    (Event::Amend, Expired, &[Expired]),
     (Event::Hold, Published, &[Published, Expired]),
     (Event::Hold, Finalized, &[Finalized, Expired]),
     (Event::Hold, Expired, &[Published, Finalized]),

@@ -1,5 +1,6 @@
 //! Each exchange's own key, and the objects that are encrypted under it.
 
+use por_protocol::audit::rows::TagPage;
 use std::any::Any;
 use std::sync::Arc;
 
@@ -88,7 +89,11 @@ impl Vault<'_> {
         self.decoded(digest, |bytes| Whereabouts::from_bytes(bytes).map(|ids| (ids.memory_size(), ids)))
     }
 
-    fn json<T: DeserializeOwned + Any + Send + Sync>(&self, digest: Digest) -> Result<Arc<T>> {
+    pub fn tag_page(&self, digest: Digest) -> Result<Arc<TagPage>> {
+        self.decoded(digest, |bytes| Ok((2 * bytes.len(), TagPage::from_bytes(bytes)?)))
+    }
+
+    pub fn json<T: DeserializeOwned + Any + Send + Sync>(&self, digest: Digest) -> Result<Arc<T>> {
         self.decoded(digest, |bytes| {
             Ok((
                 2 * bytes.len(),

@@ -36,8 +36,15 @@ impl Parties {
                 }
                 None => {
                     let (former_keys, rotations, attributes) = Default::default();
-                    let record =
-                        PartyRecord { name: name.clone(), key, former_keys, rotations, attributes, aws: aws.clone() };
+                    let record = PartyRecord {
+                        name: name.clone(),
+                        key,
+                        former_keys,
+                        rotations,
+                        attributes,
+                        aws: aws.clone(),
+                        wrapping: None,
+                    };
                     entry.put(&format!("{PARTIES}{name}"), &record)?;
                     entry.put(&format!("{KEYS}{key}"), name)?;
                 }

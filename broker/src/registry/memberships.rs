@@ -2,6 +2,7 @@
 //!
 //! A caller's look-ups go only to the ledgers that it has a contract in, so it cannot learn of others.
 
+use por_protocol::PartyName;
 use std::sync::Arc;
 
 use por_protocol::api::{LedgerView, Page, Paging};
@@ -88,10 +89,15 @@ impl Memberships {
     }
 
     pub fn ledgers_of(&self, caller: &Caller) -> Result<Vec<Arc<Ledger>>> {
+        self.ledgers_with(&caller.name)
+    }
+
+    /// Nothing in them may be shown to another party.
+    pub fn ledgers_with(&self, party: &PartyName) -> Result<Vec<Arc<Ledger>>> {
         Ok(self
             .shelf
             .registry()?
-            .all(&format!("{MEMBERSHIPS}{}/", caller.name))?
+            .all(&format!("{MEMBERSHIPS}{party}/"))?
             .into_iter()
             .map(|id| self.shelf.ledger(id))
             .collect())
@@ -106,6 +112,16 @@ impl Memberships {
             }
         }
         Ok(None)
+    }
+
+    /// The records beneath `prefix` in all the caller's ledgers. The caller may be no member of their contracts.
+    pub fn gather<T: DeserializeOwned>(&self, caller: &Caller, prefix: &str) -> Result<Vec<(Snapshot, T)>> {
+        let mut all = Vec::new();
+        for ledger in self.ledgers_of(caller)? {
+            let state = self.state_for(caller, &ledger)?;
+            all.extend(state.all(prefix)?.into_iter().map(|record| (state.clone(), record)));
+        }
+        Ok(all)
     }
 
     /// A page of what `show` makes of the records beneath `prefix`, from `start` on, in all the caller's ledgers.

@@ -7,6 +7,7 @@ mod joining;
 mod memberships;
 mod packs;
 mod parties;
+mod wrapping;
 
 pub use attestation::Attestor;
 pub use caller::Caller;

@@ -1,5 +1,7 @@
 //! Parties: tokens, keys and attributes.
 
+use super::wrapping::Wrapping;
+use por_protocol::HexBytes;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -36,6 +38,9 @@ pub struct PartyRecord {
     /// The AWS account and ARN with which it joined.
     #[serde(default)]
     pub aws: Option<(String, String)>,
+    /// Made when it first has a side with row audits.
+    #[serde(default)]
+    pub wrapping: Option<Wrapping>,
 }
 
 pub struct Parties {
@@ -91,6 +96,15 @@ impl Parties {
     }
 
     pub fn rotate_key(&self, caller: &Caller, signed: &SignedRotation) -> Result<PartyView> {
+        self.rotate_key_with(caller, signed, None)
+    }
+
+    pub fn rotate_key_with(
+        &self,
+        caller: &Caller,
+        signed: &SignedRotation,
+        wrapping_key: Option<&HexBytes>,
+    ) -> Result<PartyView> {
         let rotation = signed.verify()?;
         self.check_addressed(&rotation.broker)?;
         self.shelf.commit(LedgerId::REGISTRY, "a party replaced its key", |entry| {
@@ -103,6 +117,7 @@ impl Parties {
             {
                 return Err(Kind::Conflict.because("the new key is or has been in use").help("make a fresh one"));
             }
+            record.wrapping.iter_mut().try_for_each(|own| own.move_to(&rotation.new, wrapping_key))?;
             record.former_keys.push(std::mem::replace(&mut record.key, rotation.new));
             record.rotations.push(signed.clone());
             entry.put(&format!("{KEYS}{}", rotation.new), &record.name)?;
@@ -170,7 +185,7 @@ impl Parties {
     }
 }
 
-fn record(registry: &Snapshot, name: &PartyName) -> Result<PartyRecord> {
+pub(super) fn record(registry: &Snapshot, name: &PartyName) -> Result<PartyRecord> {
     let unknown = || {
         let known = registry.scan::<PartyRecord>(PARTIES, "").take(limits::PAGE_ITEMS).flatten().map(|(name, _)| name);
         let nearest = por_protocol::nearest(name.as_str(), known).map(|other| format!("did you mean `{other}`? "));

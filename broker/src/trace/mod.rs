@@ -1,6 +1,10 @@
 //! Where rows went, and what still binds them.
 
-mod rows;
+mod columns;
+mod holds;
+mod person;
 mod search;
+mod traces;
 
-pub use rows::Traces;
+pub use columns::{CACHED_LINEAGES, Columns};
+pub use traces::Traces;

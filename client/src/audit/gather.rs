@@ -1,5 +1,6 @@
 //! Finds the rows of an exchange in a party's data as it is now, and gives them their old names and types.
 
+use super::rows::RowScheme;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Int64Array, LargeStringArray, RecordBatch, new_empty_array};
@@ -16,6 +17,9 @@ use super::obligation::{Gathered, Obligation};
 use crate::data::{Data, Found, Origin, Wanted, joined, names_of, readings};
 use crate::evidence::record;
 use crate::exchange::ADDED_KEY;
+
+/// To ask the broker about a reading costs as much as to hash so many.
+const TRIAL_BYTES: usize = 4 << 20;
 
 /// What one search found of a part.
 #[derive(Default)]
@@ -37,16 +41,9 @@ impl Obligation {
     pub fn gather(&self, data: &mut Data) -> Result<Gathered> {
         data.with_each(|mut places| {
             let plainest = self.search(&mut places);
-            let has_one_reading = |all: &Vec<Search>| {
-                all.iter().flat_map(|own| &own.pieces).flat_map(|own| &own.columns).all(|own| own.len() == 1)
-            };
             let others: Vec<_> = places.iter().map(|place| place.other_readings()).collect();
-            let may_be_released = self.contract.vocabulary == Vocabulary::FIRST && self.side == Side::Sender;
-            if places.len() == 1
-                && !may_be_released
-                && others.iter().all(Vec::is_empty)
-                && plainest.as_ref().is_ok_and(has_one_reading)
-            {
+            let may_be_released = self.may_be_released();
+            if self.has_one_source(&places) && plainest.as_deref().is_ok_and(has_one_reading) {
                 return self.assemble(&plainest?, &[]);
             }
             if let Some(right) = plainest.as_ref().ok().and_then(|own| self.right_reading(own)) {
@@ -81,6 +78,27 @@ impl Obligation {
         })
     }
 
+    /// In the plainest reading, with nothing to test it against. Also says whether that is the only one.
+    pub fn gather_plainly(&self, data: &mut Data) -> Result<(Gathered, bool)> {
+        data.with_each(|mut places| {
+            let found = self.search(&mut places)?;
+            Ok((self.assemble(&found, &[])?, self.has_one_source(&places) && has_one_reading(&found)))
+        })
+    }
+
+    /// Makes the look-ups of a first try, for [`Data::read_ahead`].
+    pub fn rehearse(&self, data: &mut Data) {
+        _ = data.with_each(|mut places| self.search(&mut places));
+    }
+
+    fn has_one_source(&self, places: &[&mut Data]) -> bool {
+        matches!(places, [only] if only.other_readings().is_empty()) && !self.may_be_released()
+    }
+
+    fn may_be_released(&self) -> bool {
+        self.contract.vocabulary == Vocabulary::FIRST && self.side == Side::Sender
+    }
+
     /// Those of a part's rows, given by position, that `data` has, and the ids of the others. `part` may name fewer columns.
     pub fn gather_part(
         &self,
@@ -96,10 +114,10 @@ impl Obligation {
     fn right_reading(&self, searches: &[Search]) -> Option<Gathered> {
         let columns = searches.iter().flat_map(|own| &own.pieces).flat_map(|piece| &piece.columns);
         let bytes = columns.clone().filter_map(|own| own.first()).map(|own| own.get_array_memory_size()).sum();
-        let all = choices(columns.map(Vec::len).collect(), bytes)
+        let cost = if self.rows.as_ref().is_some_and(RowScheme::is_amended) { TRIAL_BYTES } else { 0 };
+        let all = choices(columns.map(Vec::len).collect(), cost.max(bytes))
             .take_while(|_| searches.iter().all(|own| own.missing.is_empty()));
-        all.filter_map(|choice| self.assemble(searches, &choice).ok())
-            .find(|own| self.is_met_by(&own.data).unwrap_or(false))
+        all.filter_map(|choice| self.assemble(searches, &choice).ok()).find(|own| self.is_met_by(own).unwrap_or(false))
     }
 
     /// `choice` picks a reading of each column of each piece in turn. Beyond its end it is the first.
@@ -110,7 +128,14 @@ impl Obligation {
             Relation::new(&part.name, &part.key, self.assemble_part(at, part, search, &mut choice)?)
         });
         let data = Database::new(relations.collect::<Result<_>>()?)?;
-        Ok(Gathered { data, missing: searches.iter().flat_map(|own| own.missing.clone()).collect() })
+        let mut numbers = Vec::new();
+        for (at, search) in searches.iter().enumerate() {
+            let (start, ordinal) = (self.numbering.of_part(at).start, self.ordinals(at));
+            numbers
+                .extend(search.pieces.iter().flat_map(|own| &own.positions).map(|&position| start + ordinal(position)));
+        }
+        numbers.sort_unstable();
+        Ok(Gathered { data, numbers, missing: searches.iter().flat_map(|own| own.missing.clone()).collect() })
     }
 
     fn assemble_part(
@@ -139,7 +164,7 @@ impl Obligation {
 
     fn search(&self, places: &mut [&mut Data]) -> Result<Vec<Search>> {
         let parts = self.keeps.iter().enumerate();
-        parts.map(|(at, part)| self.search_part(places, at, part, &(0..part.rows as u32).collect::<Vec<_>>())).collect()
+        parts.map(|(at, part)| self.search_part(places, at, part, &self.positions(at))).collect()
     }
 
     fn search_part(
@@ -149,7 +174,7 @@ impl Obligation {
         part: &RelationSchema,
         wanted: &[u32],
     ) -> Result<Search> {
-        let by_number = self.is_numbered(places, at, part)?.then(|| numbered(part));
+        let by_number = self.is_numbered(places, at, part)?.then(|| self.numbered(at, part));
         let ids = by_number
             .as_ref()
             .or_else(|| self.ids.as_ref()?.0.get(at))
@@ -159,6 +184,9 @@ impl Obligation {
         for relation in ids.relations() {
             let mut left: Vec<u32> =
                 wanted.iter().copied().filter(|&row| ids.relation(row as usize) == relation).collect();
+            if left.is_empty() && wanted.len() as u64 != part.rows {
+                continue;
+            }
             // An archive need not have every relation, but some place must.
             let is_anywhere = places.iter_mut().any(|place| place.has(relation));
             for (data, number) in places.iter_mut().zip(0..) {
@@ -259,12 +287,13 @@ impl Obligation {
             .or(self.ids.as_ref())
             .and_then(|ids| ids.0.get(at))
             .filter(|_| self.side == Side::Sender);
+        let ordinal = self.ordinals(at);
         let values = |position: usize| match original {
             Some(ids) => {
                 Arc::new(rows.iter().map(|&row| ids.key(row as usize).nth(position)).collect::<LargeStringArray>())
                     as ArrayRef
             }
-            None => Arc::new(Int64Array::from_iter_values(rows.iter().map(|&row| i64::from(row) + 1))),
+            None => Arc::new(Int64Array::from_iter_values(rows.iter().map(|&row| i64::from(ordinal(row)) + 1))),
         };
         part.key.iter().enumerate().map(|(position, name)| (name.clone(), values(position))).collect()
     }
@@ -298,6 +327,14 @@ impl Obligation {
         table(columns, rows.num_rows())
     }
 
+    /// A result's rows by their `_row`.
+    fn numbered(&self, at: usize, part: &RelationSchema) -> RowIds {
+        let (mut ids, ordinal) = (RowIds::default(), self.ordinals(at));
+        let count = self.ids.as_ref().and_then(|own| own.0.get(at)).map_or(part.rows as usize, RowIds::len);
+        (0..count as u32).for_each(|position| ids.push(&part.name, [(ordinal(position) + 1).to_string().as_str()]));
+        ids
+    }
+
     /// Whether a destination's data is a copy of the result as it was received, whose rows `_row` finds.
     fn is_numbered(&self, places: &mut [&mut Data], at: usize, part: &RelationSchema) -> Result<bool> {
         let Some(ids) = self.ids.as_ref().and_then(|ids| ids.0.get(at)) else { return Ok(true) };
@@ -321,9 +358,6 @@ fn values(part: &RelationSchema) -> impl Iterator<Item = &Column> {
     part.columns.iter().filter(|column| !part.key.contains(&column.name))
 }
 
-/// A result's rows by their `_row`.
-fn numbered(part: &RelationSchema) -> RowIds {
-    let mut ids = RowIds::default();
-    (1..=part.rows).for_each(|number| ids.push(&part.name, [number.to_string().as_str()]));
-    ids
+fn has_one_reading(searches: &[Search]) -> bool {
+    searches.iter().flat_map(|own| &own.pieces).flat_map(|own| &own.columns).all(|own| own.len() == 1)
 }

@@ -1,5 +1,8 @@
 //! What a party must keep of an exchange, and whether some data still holds it.
 
+use super::rows::RowScheme;
+use super::scope::Scope;
+use por_protocol::audit::rows::Numbering;
 use std::collections::HashMap;
 
 use por_protocol::Result;
@@ -10,7 +13,7 @@ use por_protocol::data::{Database, RelationSchema};
 use por_protocol::provenance::whereabouts::{Layout, RowId, RowIds, Whereabouts};
 use serde::Serialize;
 
-use crate::data::{Data, KeyColumns, Spellings, fingerprints, read_whole};
+use crate::data::{KeyColumns, Spellings, fingerprints};
 use crate::evidence::record;
 use crate::exchange::Exchanges;
 use crate::exchange::Marks;
@@ -27,6 +30,10 @@ pub(crate) struct Obligation {
     pub ids: Option<Whereabouts>,
     /// A sender's keys at sharing, if it has rekeyed since.
     pub original: Option<Whereabouts>,
+    pub numbering: Numbering,
+    /// None for a side with challenges.
+    pub rows: Option<RowScheme>,
+    pub scope: Scope,
 }
 
 /// A row whose values are not those in the saved copy.
@@ -42,27 +49,46 @@ pub struct Difference {
 pub(crate) struct Gathered {
     /// The rows that were found.
     pub data: Database,
+    /// That of each of them, ascending.
+    pub numbers: Vec<u32>,
     pub missing: Vec<RowId>,
 }
 
 impl Obligation {
-    pub fn read_copy(&self, folder: &std::path::Path) -> Result<Database> {
-        let mut data = Data::open(&folder.to_string_lossy())?;
-        Database::new(self.keeps.iter().map(|part| read_whole(&mut data, part)).collect::<Result<_>>()?)
-    }
-
     /// With the row ids that the broker hands back.
     pub fn located(mut self, exchanges: Exchanges<'_>, keys: &KeyColumns) -> Result<Self> {
-        let record = record(&self.exchange)?;
-        let mapped = self.side == Side::Sender || record.final_receipt.is_some();
-        let rekeyed = self.side == Side::Sender && record.side(self.side)?.rekeys > 0;
-        self.ids = mapped.then(|| exchanges.row_ids(&self.exchange, self.side, false)).transpose()?;
-        self.original = rekeyed.then(|| exchanges.row_ids(&self.exchange, self.side, true)).transpose()?;
-        self.layout.keys.extend(keys.clone());
-        Ok(self)
+        self.locate(exchanges, keys).map(|()| self)
     }
 
-    pub fn is_met_by(&self, data: &Database) -> Result<bool> {
+    pub fn locate(&mut self, exchanges: Exchanges<'_>, keys: &KeyColumns) -> Result<()> {
+        if self.ids.is_none() {
+            self.ids = self.is_mapped().then(|| exchanges.row_ids(&self.exchange, self.side, false)).transpose()?;
+            self.original =
+                self.has_other_keys().then(|| exchanges.row_ids(&self.exchange, self.side, true)).transpose()?;
+        }
+        self.layout.keys.extend(keys.clone());
+        Ok(())
+    }
+
+    pub fn is_mapped(&self) -> bool {
+        self.side == Side::Sender || self.exchange.record.as_ref().is_some_and(|own| own.final_receipt.is_some())
+    }
+
+    /// Whether it is a sender's, whose keys may not be those that were shared.
+    pub fn has_other_keys(&self) -> bool {
+        self.side == Side::Sender
+            && self.exchange.record.iter().flat_map(|own| own.side(self.side)).any(|own| own.rekeys > 0)
+    }
+
+    /// The receipt tells that until a row is amended, and then only the broker can.
+    pub fn is_met_by(&self, gathered: &Gathered) -> Result<bool> {
+        match self.rows.as_ref().filter(|own| own.is_amended()) {
+            Some(rows) => rows.passes(self.exchange.id, gathered),
+            None => self.is_as_shared(&gathered.data),
+        }
+    }
+
+    pub fn is_as_shared(&self, data: &Database) -> Result<bool> {
         let (salt, digest) = self.receipt.digest_of(self.side, &record(&self.exchange)?.salts)?;
         Ok(challenge::answer(&self.exchange.id, &salt, data)? == digest)
     }
@@ -70,16 +96,19 @@ impl Obligation {
     /// A row's columns are all those of its relation in which any row differs.
     pub fn marked_differences(&self, gathered: &Gathered, marks: &Marks) -> Result<Vec<Difference>> {
         let mut differences = Vec::new();
-        for (now, ids) in gathered.data.relations().iter().zip(self.ids.iter().flat_map(|ids| &ids.0)) {
-            let (rows, columns) = marks.changed(now)?;
+        for (at, (now, ids)) in gathered.data.relations().iter().zip(self.ids.iter().flat_map(|ids| &ids.0)).enumerate()
+        {
+            let ((mut rows, columns), start) = (marks.changed(now)?, self.numbering.of_part(at).start);
+            // The marks are of the values that were received.
+            rows.retain(|&row| self.rows.as_ref().is_none_or(|own| !own.in_force.contains_key(&(start + row as u32))));
             differences.extend(rows.into_iter().map(|row| Difference { row: ids.get(row), columns: columns.clone() }));
         }
         Ok(differences)
     }
 
-    pub fn differences(&self, gathered: &Gathered, saved: &Database) -> Result<Vec<Difference>> {
+    pub fn differences(&self, gathered: &Gathered, saved: &Gathered) -> Result<Vec<Difference>> {
         let mut differences = Vec::new();
-        for (at, (now, then)) in gathered.data.relations().iter().zip(saved.relations()).enumerate() {
+        for (at, (now, then)) in gathered.data.relations().iter().zip(saved.data.relations()).enumerate() {
             let [now_ids, then_ids] =
                 [now, then].map(|relation| RowIds::of(relation.name(), relation.rows(), relation.key()));
             let (now_ids, then_ids) = (now_ids?, then_ids?);
@@ -97,9 +126,15 @@ impl Obligation {
                     .filter(|(row, value)| old.get(*row as usize) != Some(value))
                     .for_each(|(row, _)| changed.entry(row).or_default().push(column.name.clone()));
             }
-            let ids = self.ids.as_ref().and_then(|ids| ids.0.get(at)).unwrap_or(&then_ids);
-            differences
-                .extend(changed.into_iter().map(|(row, columns)| Difference { row: ids.get(row as usize), columns }));
+            let (ids, numbers) =
+                (self.ids.as_ref().and_then(|ids| ids.0.get(at)), self.numbering.within(at, &saved.numbers));
+            let id = |row: usize| {
+                ids.zip(numbers.get(row)).map_or_else(
+                    || then_ids.get(row),
+                    |(ids, &number)| ids.get(self.numbering.row(number).ordinal as usize),
+                )
+            };
+            differences.extend(changed.into_iter().map(|(row, columns)| Difference { row: id(row as usize), columns }));
         }
         differences.sort_by(|a, b| a.row.cmp(&b.row));
         Ok(differences)

@@ -109,11 +109,11 @@ impl Obligations<'_> {
     pub fn rekey(&self, id: ExchangeId, migration: &Migration, data: &mut Data) -> Result<Option<ExchangeView>> {
         let mut obligation = self.obligation(id)?.located(self.exchanges, &KeyColumns::new())?;
         let passed_before =
-            obligation.gather(data).and_then(|gathered| obligation.is_met_by(&gathered.data)).unwrap_or(false);
+            obligation.gather(data).and_then(|gathered| obligation.is_met_by(&gathered)).unwrap_or(false);
         let before = (obligation.ids.clone(), obligation.layout.clone());
         migration.apply(&mut obligation);
         let gathered = obligation.gather(data);
-        let passes = gathered.as_ref().is_ok_and(|gathered| obligation.is_met_by(&gathered.data).unwrap_or(false));
+        let passes = gathered.as_ref().is_ok_and(|gathered| obligation.is_met_by(gathered).unwrap_or(false));
         if passed_before && (!passes || before == (obligation.ids.clone(), obligation.layout.clone())) {
             return Ok(None);
         }

@@ -7,7 +7,7 @@ use por_pipeline::machine::{Clock, random};
 use por_protocol::api::documents::{BrokerStatement, Token};
 use por_protocol::api::{Attestation, Page, SIGNATURE_HEADER, Signed, Vocabulary};
 use por_protocol::crypto::jws::{Document, Jws};
-use por_protocol::limits::PAGE_ITEMS;
+use por_protocol::limits::{PAGE_ITEMS, TRACE_PAGE_ITEMS};
 use por_protocol::{Digest, Error, Kind, Nonce, PublicKey, Result, SigningKey, Timestamp};
 use reqwest::blocking::{Client, RequestBuilder};
 use reqwest::{Method, Url};
@@ -22,6 +22,7 @@ use crate::tls;
 const TOKEN_SECONDS: i64 = 900;
 
 /// A blocking client of the REST API, which signs a token for each call.
+#[derive(Clone)]
 pub struct Connection {
     http: Client,
     url: Url,
@@ -126,6 +127,16 @@ impl Connection {
     /// Every page of a list. With a body, the list is a POST.
     pub fn list<T: DeserializeOwned>(&self, path: &str, body: Option<&serde_json::Value>) -> Result<Vec<T>> {
         self.pages(path, body, PAGE_ITEMS, |page: Page<T>| (page.items, page.next))
+    }
+
+    /// Like [`Self::list`], for a list of rows, whose pages are longer.
+    pub(crate) fn rows<T: DeserializeOwned>(&self, path: &str) -> Result<Vec<T>> {
+        self.pages(path, None, TRACE_PAGE_ITEMS, |page: Page<T>| (page.items, page.next))
+    }
+
+    /// Like [`Self::list`], for what a broker of the first release has no route for, and so none of.
+    pub(crate) fn list_if_offered<T: DeserializeOwned>(&self, path: &str) -> Result<Vec<T>> {
+        self.list(path, None).or_else(|error| if error.kind == Kind::NotFound { Ok(Vec::new()) } else { Err(error) })
     }
 
     /// Like [`Self::list`], for pages of another shape. `open` gives a page's items and its `next`.

@@ -65,7 +65,7 @@ impl Data {
     }
 
     /// `choose` gets the rows that have a wanted id, and their ids.
-    fn find_among(
+    pub(super) fn find_among(
         &mut self,
         relation: &str,
         (columns, key_length): (&[Wanted], usize),
@@ -83,6 +83,11 @@ impl Data {
             spelled.push("", parts.collect::<Vec<_>>().iter().map(String::as_str));
         }
         let forms = if natures.iter().any(Option::is_some) { vec![wanted, &spelled] } else { vec![wanted] };
+        if let Some(rows) = self.read_already(relation, (columns, key_length), &forms)? {
+            let ids = typed_ids("", &rows, key)?;
+            let rows = choose(rows, &ids)?;
+            return pick(&rows, &id_spellings(&rows, key, &natures)?, &forms);
+        }
         let indexes: Vec<_> = forms.iter().map(|ids| ids.index()).collect();
         let (names, keys) = (
             own.iter().map(|part| part.name.clone()).collect::<Vec<_>>(),

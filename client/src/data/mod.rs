@@ -3,6 +3,7 @@
 //! Every kind is a `Source` that yields batches of the wanted columns, and every format of file a `Table`.
 
 mod adbc;
+mod ahead;
 mod batches;
 mod blob;
 mod dialect;

@@ -1,5 +1,6 @@
 //! A source as the rest of the client sees it: opened from what the user typed, and with names matched loosely.
 
+use super::ahead::Ahead;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
@@ -38,7 +39,8 @@ pub struct Data {
     is_url: bool,
     /// Where an audit looks next for the rows that this place lacks.
     fallbacks: Vec<Data>,
-    is_as_released: bool,
+    pub(super) is_as_released: bool,
+    pub(super) ahead: Ahead,
 }
 
 impl Data {
@@ -76,7 +78,8 @@ impl Data {
             }
             (None, _) => Box::new(Files::open(&place, settings.spelled.clone(), writing)?),
         };
-        let mut data = Self { source, settings, is_url, fallbacks: Vec::new(), is_as_released: false };
+        let mut data =
+            Self { source, settings, is_url, fallbacks: Vec::new(), is_as_released: false, ahead: Ahead::Off };
         // An archive may lack a relation, so a mistyped name would pass for one that has no rows.
         for relation in data.settings.tables.clone().keys().filter(|_| !writing) {
             data.own_name(relation)?;
@@ -234,7 +237,13 @@ impl Data {
 
     /// The same place under each way to read what its CSV files leave open.
     pub(crate) fn other_readings(&self) -> Vec<Self> {
-        let same = |source| Self { source, settings: self.settings.clone(), fallbacks: Vec::new(), ..*self };
+        let same = |source| Self {
+            source,
+            settings: self.settings.clone(),
+            fallbacks: Vec::new(),
+            ahead: Ahead::Off,
+            ..*self
+        };
         self.source.other_readings().into_iter().map(same).collect()
     }
 

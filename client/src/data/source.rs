@@ -12,7 +12,7 @@ use super::nature::Nature;
 use super::spelled::Spelled;
 
 /// A column to read.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Wanted {
     /// In any letter case, if only one column fits.
     pub name: String,

@@ -1,5 +1,6 @@
 //! A receipt, with all that it takes to verify it when the broker is gone.
 
+use por_protocol::api::AmendmentStatement;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -48,6 +49,9 @@ pub struct Bundle {
     pub salts: Salts,
     /// The witness's declared types. The destination does not have them.
     pub witness: Option<Vec<RelationSchema>>,
+    /// The broker's `por-amendments`, if the exchange had any when the bundle was exported.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub amendments: Option<Jws>,
     /// The guests that a replay needs, by digest. In a ZIP they are members of their own.
     #[serde(skip)]
     pub components: BTreeMap<Digest, Bytes>,
@@ -121,6 +125,21 @@ impl Bundle {
         }
         let enclave = receipt.attested.then(|| vouching_document(&self.attestation, self.document.as_ref(), root));
         Ok((receipt, proposal, enclave.transpose()?))
+    }
+
+    /// What the broker has said of the amendments to the exchange of this verified receipt and contract.
+    pub fn amendments(&self, receipt: &Receipt, proposal: &Proposal) -> Result<Option<AmendmentStatement>> {
+        let statement = self
+            .amendments
+            .as_ref()
+            .map(|own| own.verify::<AmendmentStatement>(&proposal.contract.broker))
+            .transpose()?;
+        match statement {
+            Some(own) if own.exchange != receipt.exchange => {
+                Err(false_receipt("its amendments are another exchange's"))
+            }
+            other => Ok(other),
+        }
     }
 
     /// Demands of the enclave that signed it what joining would.

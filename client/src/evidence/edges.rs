@@ -1,5 +1,6 @@
 //! Provenance spelled out, an edge to a row, for other tools to read.
 
+use por_protocol::provenance::Ties;
 use std::io::{BufWriter, Write};
 use std::path::Path;
 use std::sync::Arc;
@@ -26,10 +27,14 @@ pub(crate) fn edges(evidence: &Evidence) -> impl Iterator<Item = Edge<'_>> {
     let rows =
         results.flat_map(|(at, result)| provenance.sets_of(at).zip(1..).map(|(set, row)| (set, (result.name(), row))));
     let cited = rows.flat_map(|(set, to)| {
-        let (sources, edge) = (provenance.backward([set]), move |role| move |node| Edge { to: Some(to), role, node });
-        sources.contributors.into_iter().map(edge("contributor")).chain(sources.linked.into_iter().map(edge("linked")))
+        let (contributors, edge) =
+            (provenance.backward([set]).contributors, move |role| move |node| Edge { to: Some(to), role, node });
+        let linked = Ties::above(&evidence.ties.steps, &contributors);
+        contributors.into_iter().map(edge("contributor")).chain(linked.into_iter().map(edge("linked")))
     });
-    let context: Vec<_> = (!&provenance.shared()).set_indices_u32().collect();
+    let linked = Ties::above(&evidence.ties.steps, &Vec::from_iter(provenance.contributors().set_indices_u32()));
+    let context: Vec<_> =
+        (!&(&provenance.contributors() | &provenance.flags(linked.into_iter()))).set_indices_u32().collect();
     cited.chain(context.into_iter().map(|node| Edge { to: None, role: "context", node }))
 }
 

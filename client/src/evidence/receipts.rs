@@ -1,5 +1,6 @@
 //! Getting an exchange's receipt from the broker, with its proofs, and keeping it.
 
+use por_protocol::api::Signed;
 use std::collections::BTreeMap;
 
 use por_protocol::api::receipt::Receipt;
@@ -30,6 +31,9 @@ impl Receipts<'_> {
     /// With the very engine and plugins that ran.
     pub fn export(&self, exchange: &ExchangeView, contract: &ContractView) -> Result<Bundle> {
         let (mut bundle, receipt) = self.bundle(exchange, contract)?;
+        if record(exchange)?.sides.iter().any(|own| own.revision + own.pending_amendments > 0) {
+            bundle.amendments = Some(self.api.get::<Signed>(&format!("/v1/exchanges/{}/amendments", exchange.id))?.jws);
+        }
         for digest in
             contract.terms.plugins().filter_map(|plugin| plugin.digest).chain([receipt.engine, receipt.built_in_checks])
         {
@@ -55,6 +59,7 @@ impl Receipts<'_> {
             parties: contract.signatures.keys().map(|name| self.registry.party(name)).collect::<Result<_>>()?,
             salts: record.salts.clone(),
             witness: record.side(Side::Sender)?.keeps.clone(),
+            amendments: None,
             components: BTreeMap::new(),
         };
         let (receipt, ..) = bundle.verify(self.home.attestation_root())?;

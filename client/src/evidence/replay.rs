@@ -1,5 +1,7 @@
 //! Replays an exchange with no broker, on the very engine that its receipt names.
 
+use super::amended::{self, Shortfall};
+use por_protocol::api::{AmendmentStatement, Side};
 use std::collections::BTreeMap;
 
 use por_guest_exec::{BUILT_IN_CHECKS, Embedded, Guest, QUERY_ENGINE};
@@ -26,10 +28,15 @@ pub struct Replay {
     pub enclave: Option<Document>,
     /// Whether the witness is the very one that was shared. None without the sender's salt.
     pub same_witness: Option<bool>,
+    /// The broker's word on the exchange's amendments, if the bundle has any.
+    pub amendments: Option<AmendmentStatement>,
+    /// What amendments have kept it from showing.
+    pub shortfall: Shortfall,
 }
 
 impl Workbench {
-    /// Succeeds exactly if the receipt holds, and `witness` gives its result and meets its checks.
+    /// Succeeds exactly if the receipt holds, and `witness` gives its result and meets its checks, as far as
+    /// amendments allow: see [`Replay::shortfall`].
     pub fn replay(&self, bundle: &Bundle, root: Root, witness: &mut Data, result: &mut Data) -> Result<Replay> {
         self.replay_with_secrets(bundle, root, &BTreeMap::new(), witness, result)
     }
@@ -102,20 +109,30 @@ impl Workbench {
             .pipeline(job, pinned(receipt.engine, &QUERY_ENGINE, ComponentKind::Engine)?, &built_in_checks)
             .plan(&data)?;
         let evidence = plan.evaluate(data)?.whole()?;
-        if challenge::answer(&receipt.exchange, &salt, &evidence.results)? != receipt.result {
+        let (amendments, mut shortfall) = (bundle.amendments(&receipt, &proposal)?, Shortfall::default());
+        let is_bound = |results: &Database| Ok(challenge::answer(&receipt.exchange, &salt, results)? == receipt.result);
+        if is_bound(&evidence.results)? {
+            if let Err(fault) =
+                evidence.results.relations().iter().try_for_each(|replayed| check_result(replayed, result))
+            {
+                shortfall = amended::of_result(amendments.as_ref().ok_or(fault)?, &evidence.results, result)?;
+            }
+            plan.check(evidence)?;
+        } else {
             let fault = if secrets.is_empty() {
                 "the witness is not valid"
             } else {
                 "the witness is not valid, or a secret is wrong"
             };
-            return Err(
-                Kind::CheckFailed.because(format!("{fault}: the queries give another result than the receipt binds"))
-            );
+            let fault =
+                Kind::CheckFailed.because(format!("{fault}: the queries give another result than the receipt binds"));
+            let statement = amendments.as_ref().filter(|own| amended::has_approved(own, Side::Sender));
+            let statement = statement
+                .ok_or_else(|| fault.help("if rows were amended since, use a new bundle from `por export`"))?;
+            shortfall = amended::of_witness(statement, &evidence.results, result, &is_bound)?;
         }
-        evidence.results.relations().iter().try_for_each(|replayed| check_result(replayed, result))?;
-        plan.check(evidence)?;
         drop(plan);
-        Ok(Replay { receipt, proposal, enclave, same_witness })
+        Ok(Replay { receipt, proposal, enclave, same_witness, amendments, shortfall })
     }
 
     /// As the manifest declared it, if the bundle has that.

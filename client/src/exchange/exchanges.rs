@@ -1,5 +1,6 @@
 //! Exchanges as the broker shows them, legal holds on them, and the end of their retention.
 
+use por_protocol::api::Published;
 use por_protocol::api::documents::{Destruction, LegalHold};
 use por_protocol::api::receipt::Receipt;
 use por_protocol::api::{ExchangeView, Side};
@@ -26,7 +27,8 @@ impl Exchanges<'_> {
     pub fn exchanges(&self, contract: Option<ContractId>) -> Result<Vec<ExchangeView>> {
         let filter = contract.map(|id| format!("?contract={id}")).unwrap_or_default();
         let mut all: Vec<ExchangeView> = self.api.list(&format!("/v1/exchanges{filter}"), None)?;
-        all.sort_by_key(|exchange| exchange.record.as_ref().map(|record| record.published));
+        let entry = |record: &Published| record.receipt.peek::<Receipt>().map_or(0, |own| own.entry);
+        all.sort_by_cached_key(|exchange| exchange.record.as_ref().map(|record| (record.published, entry(record))));
         Ok(all)
     }
 

@@ -8,6 +8,8 @@
 //! exchanges/<id>/receipt.json  the receipts, their proof and the contract
 //! exchanges/<id>/witness/      a sender's copy of W
 //! exchanges/<id>/stored.json   where a destination put R
+//! exchanges/<id>/amended.json  how far those copies follow the amendments
+//! exchanges/<id>/corrections/  the new values of corrections that await a decision
 //! announced/                   a mark for each alert that a hook has taken
 //! pending/                     shares that have not been published yet
 //! ```

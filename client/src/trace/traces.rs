@@ -1,5 +1,9 @@
 //! Where a row went, and what still binds it.
 
+use por_protocol::ExchangeId;
+use por_protocol::api::{ColumnUse, Coverage, Holds, Person, PersonRequest};
+use por_protocol::limits::PAGE_ITEMS;
+use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -23,12 +27,46 @@ pub(crate) struct Traces<'a> {
 
 impl Traces<'_> {
     pub fn trace(&self, request: &TraceRequest) -> Result<Vec<TraceRow>> {
-        let request = serde_json::to_value(request).map_err(Error::internal)?;
-        self.api.pages("/v1/traces", Some(&request), TRACE_PAGE_ITEMS, |page: Trace| (page.rows, page.next))
+        Ok(self.whole_trace(request)?.rows)
+    }
+
+    pub fn whole_trace(&self, request: &TraceRequest) -> Result<Trace> {
+        let (body, first) = (serde_json::to_value(request).map_err(Error::internal)?, OnceCell::new());
+        let rows = self.api.pages("/v1/traces", Some(&body), TRACE_PAGE_ITEMS, |page: Trace| {
+            _ = first.set((page.coverage, page.columns));
+            (page.rows, page.next)
+        })?;
+        let (mut coverage, columns) = first.into_inner().unwrap_or_default();
+        if rows.is_empty() && request.party == *self.name {
+            coverage.doubt = self.doubt_about(&request.relation, &request.key)?.or(coverage.doubt);
+        }
+        Ok(Trace { rows, next: None, coverage, columns })
     }
 
     pub fn holds(&self, request: &HoldsRequest) -> Result<Vec<Hold>> {
-        self.api.list("/v1/holds", Some(&serde_json::to_value(request).map_err(Error::internal)?))
+        Ok(self.whole_holds(request)?.items)
+    }
+
+    pub fn whole_holds(&self, request: &HoldsRequest) -> Result<Holds> {
+        let (body, first) = (serde_json::to_value(request).map_err(Error::internal)?, OnceCell::new());
+        let items = self.api.pages("/v1/holds", Some(&body), PAGE_ITEMS, |page: Holds| {
+            _ = first.set(page.coverage);
+            (page.items, page.next)
+        })?;
+        let doubt = items.is_empty().then(|| self.doubt_about(&request.relation, &request.key)).transpose()?.flatten();
+        Ok(Holds { items, next: None, coverage: Coverage { doubt, ..first.into_inner().unwrap_or_default() } })
+    }
+
+    pub fn person(&self, request: &PersonRequest) -> Result<Person> {
+        let mut person: Person = self.api.post("/v1/persons", request)?;
+        if person.disclosures.is_empty() && person.holds.is_empty() && request.party == *self.name {
+            person.coverage.doubt = self.doubt_about(&request.relation, &request.key)?.or(person.coverage.doubt);
+        }
+        Ok(person)
+    }
+
+    pub fn column_uses(&self, id: ExchangeId) -> Result<Vec<ColumnUse>> {
+        self.api.list_if_offered(&format!("/v1/exchanges/{id}/columns"))
     }
 
     /// Why a row of this party's may have been asked for wrongly, when nothing was found.

@@ -11,12 +11,17 @@ use por_protocol::data::{CONTENT_KEY, Type};
 use super::outline::{Outline, Outlined};
 use crate::data::{Data, Dialect};
 
+/// Each is written out again for every relation that its rows reference.
+const MOST_CONDITIONS: usize = 8;
+
 pub(crate) struct Cut {
     dialect: Dialect,
     tables: BTreeMap<String, Table>,
     queries: Vec<Vec<Scan>>,
     /// Checks follow references into these, to rows that no query reads.
     linked: BTreeSet<String>,
+    /// Each reference, as the referring relation, its columns, and the referenced relation.
+    references: Vec<(String, Vec<String>, String)>,
 }
 
 /// A relation as the data spells it, with its names quoted.
@@ -33,6 +38,7 @@ struct Column {
     /// The contract's name for it.
     name: String,
     own: String,
+    logical: Type,
     is_text: bool,
     /// The database would not compare it as the engine does.
     varies: bool,
@@ -47,6 +53,7 @@ impl Cut {
                 Ok(Column {
                     name: own.name.clone(),
                     own: dialect.quoted(&own.own.name)?,
+                    logical: own.logical.clone(),
                     is_text: own.own.logical == Type::Text,
                     varies,
                 })
@@ -64,7 +71,11 @@ impl Cut {
         }
         let paths = terms.link_paths(plan.needs.keys().map(String::as_str));
         let linked = paths.into_iter().flatten().map(|reference| reference.to.to_owned()).collect();
-        Ok(Self { dialect, tables, queries: plan.scans(&outline.catalog)?, linked })
+        let references = terms.references_from(plan.needs.keys().map(String::as_str), &outline.catalog).into_iter();
+        let references = references
+            .map(|own| (own.from.to_owned(), own.columns.into_iter().map(str::to_owned).collect(), own.to.to_owned()))
+            .collect();
+        Ok(Self { dialect, tables, queries: plan.scans(&outline.catalog)?, linked, references })
     }
 
     /// One SELECT for each relation, of its key and the columns that are needed.
@@ -95,10 +106,7 @@ impl Cut {
     fn select(&self, relation: &str, columns: &str, by_key: bool) -> Option<String> {
         let table = self.tables.get(relation)?;
         let all = format!("SELECT {} FROM {}", if columns.is_empty() { "1 AS present" } else { columns }, table.name);
-        let places = self.queries.iter().flat_map(|scans| (0..scans.len()).map(move |at| (scans, at)));
-        let places = places.filter(|(scans, at)| scans.get(*at).is_some_and(|scan| scan.relation == relation));
-        let conditions = places.map(|(scans, at)| self.condition(scans, &nearest_ways(scans, at), at));
-        let conditions = conditions.collect::<Option<BTreeSet<_>>>().filter(|_| !self.linked.contains(relation));
+        let conditions = self.conditions(relation, &[]);
         let key: Vec<_> = table.key.iter().filter_map(|part| Some(table.column(part)?.own.as_str())).collect();
         Some(match conditions.unwrap_or_default().into_iter().collect::<Vec<_>>().as_slice() {
             [] => all,
@@ -119,6 +127,34 @@ impl Cut {
                 )
             }
         })
+    }
+
+    /// A row is needed if it meets any of them. None keeps all. `below` are the relations that wait for this answer.
+    fn conditions(&self, relation: &str, below: &[&str]) -> Option<BTreeSet<String>> {
+        if self.linked.contains(relation) || below.contains(&relation) {
+            return None;
+        }
+        let places = self.queries.iter().flat_map(|scans| (0..scans.len()).map(move |at| (scans, at)));
+        let places = places.filter(|(scans, at)| scans.get(*at).is_some_and(|scan| scan.relation == relation));
+        let mut all = places
+            .map(|(scans, at)| self.condition(scans, &nearest_ways(scans, at), at))
+            .collect::<Option<BTreeSet<_>>>()?;
+        for (from, columns, _) in self.references.iter().filter(|(.., to)| to == relation) {
+            let (table, referring) = (self.tables.get(relation)?, self.tables.get(from)?);
+            let ([key], [column]) = (table.key.as_slice(), columns.as_slice()) else { return None };
+            let is_alike = table.column(key)?.logical == referring.column(column)?.logical;
+            let start = format!(
+                "{} IN (SELECT {} FROM {}",
+                self.value(relation, key).filter(|_| is_alike)?,
+                self.value(from, column)?,
+                referring.name
+            );
+            match self.conditions(from, &[below, &[relation]].concat()).filter(|own| own.len() <= MOST_CONDITIONS) {
+                Some(theirs) => all.extend(theirs.iter().map(|own| format!("{start} WHERE {own})"))),
+                None => all.extend([format!("{start})")]),
+            }
+        }
+        Some(all)
     }
 
     /// A scan's own filter, and a semi-join with each partner that it is the way to and that has a condition.

@@ -80,3 +80,11 @@ unless { context.query.identifierLabels.contains("direct-identifier") };
 forbid (principal, action in [Action::"signContract", Action::"evaluateQuery"], resource)
 when { resource.labels.containsAny(["personal", "direct-identifier", "special-category"]) }
 when { resource.retainDays < 720 };
+
+// Sections 1798.105, 1798.106 and 1798.130: a request to delete or correct is met within 45 days.
+@id("notices-answered")
+@reason("a recipient must answer the notice of an erasure or a correction within 45 days")
+@remedy("set answer-within under [amendments] to \"45 days\" or less")
+forbid (principal, action in [Action::"signContract", Action::"evaluateQuery"], resource)
+when { resource.labels.containsAny(["personal", "direct-identifier", "special-category"]) }
+when { resource has noticeDays && resource.noticeDays > 45 };

@@ -119,3 +119,11 @@ unless {
     resource.hasTag("transfer-safeguard") &&
     ["standard-clauses", "binding-corporate-rules"].contains(resource.getTag("transfer-safeguard"))
 };
+
+// Articles 12(3), 17 and 19: a request is met within a month, and recipients must hear of it.
+@id("notices-answered")
+@reason("a recipient must answer the notice of an erasure or a correction within 30 days")
+@remedy("set answer-within under [amendments] to \"30 days\" or less")
+forbid (principal, action in [Action::"signContract", Action::"evaluateQuery"], resource)
+when { resource.labels.containsAny(["personal", "direct-identifier", "special-category"]) }
+when { resource has noticeDays && resource.noticeDays > 30 };

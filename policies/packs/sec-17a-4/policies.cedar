@@ -56,3 +56,11 @@ unless { resource.keepsWholeResults };
 @remedy("remove the contract's verifier, so that audits hash every record")
 forbid (principal, action in [Action::"signContract", Action::"evaluateQuery"], resource)
 when { resource.customVerifier };
+
+// Paragraph (f): records may be neither rewritten nor erased.
+// It tests the context rather than name the action, so that a client which knows no `amend` can still read the pack.
+@id("no-amendments")
+@reason("a record may be neither erased nor changed within its retention")
+@remedy("wait until retention has ended, and share a correction as a new record")
+forbid (principal, action, resource)
+when { context has amendment };

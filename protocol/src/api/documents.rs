@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::api::Side;
+use crate::api::{AmendmentScope, Scheme, Side};
 use crate::crypto::jws::Document;
-use crate::{AuditId, ContractId, Digest, ExchangeId, HexBytes, Nonce, PartyName, PublicKey, Timestamp};
+use crate::{
+    AmendmentId, AuditId, ContractId, Digest, ExchangeId, HexBytes, Nonce, NoticeId, PartyName, PublicKey, Timestamp,
+};
 
 macro_rules! documents {
     ($($(#[$about:meta])* $typ:literal pub struct $name:ident $fields:tt)*) => {
@@ -30,7 +32,7 @@ macro_rules! documents {
         #[derive(utoipa::OpenApi)]
         #[openapi(components(schemas(
             Token, crate::contract::Contract, crate::contract::pack::Publication, crate::api::receipt::Receipt,
-            crate::archive::manifest::Manifest, crate::provenance::whereabouts::Layout, $($name),*
+            crate::archive::manifest::Manifest, crate::provenance::whereabouts::Layout, crate::api::AmendmentStatement, $($name),*
         )))]
         pub struct Schemas;
     };
@@ -125,13 +127,16 @@ documents! {
         /// Any text. It tells this request from a rival's for the same number.
         #[serde(default)]
         pub nonce: String,
+        /// Asks for only so many random rows, of a side that has row audits.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub sample: Option<u32>,
     }
 
     /// Answers an audit.
     "por-answer" pub struct Answer {
         /// An open audit of the signer's side.
         pub audit: AuditId,
-        /// The SHA-256 of the exchange's id, the nonce and the data, or what the contract's verifier gives.
+        /// The SHA-256 of the exchange's id, the nonce and the data; a row audit's sums; or what the contract's verifier gives.
         pub answer: HexBytes,
     }
 
@@ -143,6 +148,67 @@ documents! {
         pub side: Side,
         /// How many challenges that side has had in all.
         pub total: u32,
+        /// `rows` moves the side to row audits instead, for good.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub scheme: Option<Scheme>,
+    }
+
+    /// One round of the search for the rows that failed an audit.
+    "por-search" pub struct SearchAnswer {
+        /// A rejected row audit of the signer's side.
+        pub audit: AuditId,
+        /// How many rounds came before.
+        pub round: u32,
+        /// Under the audit's nonce, for the first so many of the spans that the search asks for.
+        pub sums: Vec<HexBytes>,
+    }
+
+    /// Says that rows of the signer's own are erased or corrected, in every exchange that has them.
+    "por-amendment" pub struct Amendment {
+        /// The receipt key of the broker that it is for.
+        pub broker: PublicKey,
+        /// The rows, and what is done to them.
+        pub scope: AmendmentScope,
+        /// For the auditors. The other party never sees it.
+        pub reason: String,
+        /// For a correction, the SHA-256 of the request's `corrections`, as JSON without spaces.
+        #[serde(default)]
+        pub corrections: Option<Digest>,
+        /// At most an hour ahead.
+        pub expires: Timestamp,
+        /// Random, so that the amendment's id cannot be used to guess its rows.
+        pub nonce: Nonce,
+    }
+
+    /// Approves or refuses an amendment, in each exchange where that is up to the signer.
+    "por-amendment-decision" pub struct AmendmentDecision {
+        /// A pending one.
+        pub amendment: AmendmentId,
+        /// False refuses it.
+        pub approved: bool,
+        /// For the amendment's party.
+        #[serde(default)]
+        pub reason: String,
+    }
+
+    /// Answers a notice by keeping the row as it is.
+    "por-notice-kept" pub struct NoticeKept {
+        /// One that is addressed to the signer.
+        pub notice: NoticeId,
+        /// For the auditors.
+        pub reason: String,
+    }
+
+    /// Closes the anomaly of a rejected audit, once a later one has been accepted.
+    "por-anomaly-closing" pub struct AnomalyClosing {
+        /// An exchange that the signer audits.
+        pub exchange: ExchangeId,
+        /// The side at fault.
+        pub side: Side,
+        /// The one that the anomaly names.
+        pub audit: AuditId,
+        /// It stays on record.
+        pub reason: String,
     }
 
     /// Places or lifts an auditor's legal hold on an exchange.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{json, words};
+use super::{Damage, RowFault, Scheme, json, words};
 use crate::api::receipt::Salts;
 use crate::crypto::jws::Jws;
 use crate::data::RelationSchema;
@@ -48,7 +48,7 @@ words! {
 
     /// How a side has fallen short of a contract.
     pub enum AnomalyKind {
-        /// It stays for good.
+        /// An auditor can close it once a later audit of every row has been accepted.
         AuditRejected,
         /// A later accepted audit clears it.
         AuditUnanswered,
@@ -56,6 +56,8 @@ words! {
         MappingOverdue,
         /// The side has no challenge left, and should have made more by now.
         RefillNotMade,
+        /// The destination has left a notice unanswered for longer than the contract allows.
+        NoticeOverdue,
     }
 }
 
@@ -144,6 +146,15 @@ json! {
         pub held_by: Vec<PartyName>,
         /// The `number` of the next `por-legal-hold`.
         pub hold_changes: u32,
+        /// When the destination first fetched the result, which starts its duties.
+        #[serde(default)]
+        pub fetched: Option<Timestamp>,
+        /// Oldest first.
+        #[serde(default)]
+        pub closed_anomalies: Vec<ClosedAnomaly>,
+        /// How many the destination has yet to answer.
+        #[serde(default)]
+        pub open_notices: u32,
     }
 
     /// One side's obligation, and how its audits stand.
@@ -158,12 +169,39 @@ json! {
         pub rekeys: u32,
         /// The `number` of the next `por-audit-request`.
         pub audits: u32,
-        /// Each audit uses one, and a refill adds more.
+        /// Each audit uses one, and a refill adds more. With row audits it never falls.
         pub challenges_left: u32,
         /// How many of them the schedule still needs.
         pub challenges_reserved: u32,
         /// When the schedule opens its next audit. Null if it opens no more.
         pub next_audit: Option<Timestamp>,
+        /// How it is audited now.
+        #[serde(default = "Scheme::as_released")]
+        pub scheme: Scheme,
+        /// How many of its amendments have been decided. A row audit's answer states it.
+        #[serde(default)]
+        pub revision: u32,
+        /// How many await a decision.
+        #[serde(default)]
+        pub pending_amendments: u32,
+        /// How many of its rows are erased. Null, like `corrected`, where `keeps` is.
+        #[serde(default)]
+        pub erased: Option<u32>,
+        /// How many of the others are corrected.
+        #[serde(default)]
+        pub corrected: Option<u32>,
+    }
+
+    /// An anomaly that an auditor has closed.
+    pub struct ClosedAnomaly {
+        /// As it stood.
+        pub anomaly: Anomaly,
+        /// The auditor.
+        pub closed_by: PartyName,
+        /// When.
+        pub closed: Timestamp,
+        /// Only the party at fault and the auditors see it.
+        pub reason: Option<String>,
     }
 
     /// A side's failure to do what the contract demands.
@@ -204,6 +242,21 @@ json! {
         pub deadline: Timestamp,
         /// When the answer came, right or wrong. Null if none has.
         pub answered: Option<Timestamp>,
+        /// How it is answered.
+        #[serde(default = "Scheme::as_released")]
+        pub scheme: Scheme,
+        /// Whether it asks for only some of the rows. Its verdict says nothing certain of the others.
+        #[serde(default)]
+        pub sampled: bool,
+        /// How many rows it then asks for.
+        #[serde(default)]
+        pub sample: Option<u32>,
+        /// For a rejected row audit, if the caller may see that side's ids.
+        #[serde(default)]
+        pub damage: Option<Damage>,
+        /// The first 100 of the rows that `damage` counts. `/v1/audits/{id}/faults` has them all.
+        #[serde(default)]
+        pub faults: Vec<RowFault>,
     }
 }
 

@@ -1,9 +1,11 @@
 //! The JSON that the REST API carries.
 
+mod amendments;
 pub mod documents;
 mod exchanges;
 pub mod receipt;
 mod registry;
+mod row_audits;
 mod traces;
 mod vocabulary;
 
@@ -12,8 +14,10 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
+pub use amendments::*;
 pub use exchanges::*;
 pub use registry::*;
+pub use row_audits::*;
 pub use traces::*;
 pub use vocabulary::Vocabulary;
 
@@ -26,7 +30,7 @@ pub const SIGNATURE_HEADER: &str = "por-signature";
 /// Declares a struct that is sent as JSON.
 macro_rules! json {
     ($($(#[$about:meta])* pub struct $name:ident $fields:tt)*) => {
-        $($(#[$about])* #[derive(Clone, Debug, serde::Serialize, serde::Deserialize, utoipa::ToSchema)] pub struct $name $fields)*
+        $(#[derive(Clone, Debug, serde::Serialize, serde::Deserialize, utoipa::ToSchema)] $(#[$about])* pub struct $name $fields)*
     };
 }
 

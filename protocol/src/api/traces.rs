@@ -1,6 +1,7 @@
 //! Traces and holds.
 
-use super::{Side, json, words};
+use super::{AmendmentKind, AmendmentView, NoticeView, Side, json, words};
+use crate::provenance::whereabouts::RowId;
 use crate::{ContractId, ExchangeId, PartyName, Timestamp};
 
 words! {
@@ -20,6 +21,32 @@ words! {
         Linked,
         /// A row of the destination's that holds a result row.
         Received,
+    }
+
+    /// Why an answer about rows may be lacking.
+    pub enum GapKind {
+        /// An exchange did not record where one of the contract's references leads.
+        UnrecordedReference,
+        /// An exchange's row ids are gone.
+        DestroyedExchange,
+        /// A result was fetched, and its destination has not said where it stored the rows.
+        NoMapping,
+        /// A relation is known by several keys, or by one whose columns were not named.
+        OtherKey,
+        /// A row also passed through a contract that the caller may not see.
+        UnseenContract,
+    }
+
+    /// What a query did with a column.
+    pub enum Usage {
+        /// Its value is in the result as it is.
+        Copied,
+        /// A value in the result was computed from it.
+        Derived,
+        /// It reaches the result only through a summary, such as a sum.
+        Aggregated,
+        /// It only helped to choose, join or order rows.
+        Tested,
     }
 }
 
@@ -42,6 +69,55 @@ json! {
         pub rows: Vec<TraceRow>,
         /// Pass it as `after` for the next page. Null on the last.
         pub next: Option<String>,
+        /// What the trace can vouch for.
+        #[serde(flatten)]
+        pub coverage: Coverage,
+        /// What each exchange on the way did with the columns of the rows that went into it.
+        #[serde(default)]
+        pub columns: Vec<ColumnUse>,
+    }
+
+    /// What an answer about rows can vouch for.
+    #[derive(Default)]
+    pub struct Coverage {
+        /// False if there are gaps. A broker of the first release does not say, which counts as false.
+        #[serde(default)]
+        pub complete: bool,
+        /// Why rows may be lacking, or may be the wrong ones.
+        #[serde(default)]
+        pub gaps: Vec<Gap>,
+        /// Why the row may have been asked for wrongly.
+        #[serde(default)]
+        pub doubt: Option<String>,
+        /// What it never shows to this caller.
+        #[serde(default)]
+        pub notes: Vec<String>,
+    }
+
+    /// One reason why an answer about rows may be lacking.
+    #[derive(PartialEq, Eq, PartialOrd, Ord)]
+    pub struct Gap {
+        /// For programs.
+        pub kind: GapKind,
+        /// For people.
+        pub message: String,
+    }
+
+    /// What one query of an exchange did with one of the sender's columns.
+    #[derive(PartialEq, Eq, PartialOrd, Ord)]
+    pub struct ColumnUse {
+        /// The exchange.
+        pub exchange: ExchangeId,
+        /// The query's name.
+        pub result: String,
+        /// As the contract names it.
+        pub relation: String,
+        /// One of its columns.
+        pub column: String,
+        /// What was done with it.
+        pub usage: Usage,
+        /// The result's column. Null if it was only tested.
+        pub into: Option<String>,
     }
 
     /// A row that a trace reached, and the exchange that led to it.
@@ -71,6 +147,18 @@ json! {
         pub published: Timestamp,
         /// How many exchanges away it is.
         pub hops: u32,
+        /// The way to it rests on a key whose columns are not known, so it may be the wrong row.
+        #[serde(default)]
+        pub assumed: bool,
+        /// Its party has an anomaly in that exchange, so the id may not be true.
+        #[serde(default)]
+        pub anomaly: bool,
+        /// Null if it is not amended, or the caller may not see its id.
+        #[serde(default)]
+        pub amended: Option<AmendmentKind>,
+        /// For an auditor: the trace would go on from here, through a contract that it may not see.
+        #[serde(default)]
+        pub went_on: bool,
     }
 
     /// A row of the witness behind a result row.
@@ -110,5 +198,88 @@ json! {
         pub until: Timestamp,
         /// An auditor's legal hold keeps it in force past `until`.
         pub legal_hold: bool,
+    }
+
+    /// One page of the obligations to keep a row.
+    pub struct Holds {
+        /// Oldest first.
+        pub items: Vec<Hold>,
+        /// Pass it as `after` for the next page. Null on the last.
+        pub next: Option<String>,
+        /// What the list can vouch for.
+        #[serde(flatten)]
+        pub coverage: Coverage,
+    }
+
+    /// The row that stands for a person.
+    pub struct PersonRequest {
+        /// The party that holds it.
+        pub party: PartyName,
+        /// As that party names it now.
+        pub relation: String,
+        /// The value of each key column, as text.
+        pub key: Vec<String>,
+    }
+
+    /// All that is known of one row, and of the kept rows that reference it.
+    pub struct Person {
+        /// The party that holds them.
+        pub party: PartyName,
+        /// The kept rows that reference it, along any chain.
+        pub referring: Vec<RowId>,
+        /// The nearest first.
+        pub disclosures: Vec<Disclosure>,
+        /// What binds any of the rows.
+        pub holds: Vec<Hold>,
+        /// Those about any of the rows.
+        pub amendments: Vec<AmendmentView>,
+        /// Those about the rows that were made from them, or about the rows themselves.
+        pub notices: Vec<NoticeView>,
+        /// What it can vouch for.
+        #[serde(flatten)]
+        pub coverage: Coverage,
+    }
+
+    /// An exchange whose result has rows that were made from a person's.
+    pub struct Disclosure {
+        /// The exchange.
+        pub exchange: ExchangeId,
+        /// Its contract's name.
+        pub contract_name: String,
+        /// As the contract states it.
+        pub purpose: String,
+        /// Who shared.
+        pub sender: PartyName,
+        /// Who received.
+        pub recipient: PartyName,
+        /// When.
+        pub published: Timestamp,
+        /// When its retention ends.
+        pub retain_until: Timestamp,
+        /// 1 if the person's own party shared, and more for onward sharing.
+        pub hops: u32,
+        /// How many rows of the result.
+        pub rows: u32,
+        /// What was done with the columns of the rows that went in.
+        pub columns: Vec<ColumnUse>,
+        /// The way to it rests on a key whose columns are not known.
+        pub assumed: bool,
+        /// For an auditor: a row went on under a contract that it may not see.
+        pub went_on: bool,
+    }
+}
+
+impl Coverage {
+    /// Complete exactly if there is no gap.
+    pub fn with_gaps(gaps: impl IntoIterator<Item = Gap>) -> Self {
+        let gaps = Vec::from_iter(std::collections::BTreeSet::from_iter(gaps));
+        Self { complete: gaps.is_empty(), gaps, ..Self::default() }
+    }
+}
+
+impl GapKind {
+    /// A gap of this kind.
+    pub fn because(self, message: impl Into<String>) -> Gap {
+        Gap { kind: self, message: message.into() }
     }
 }

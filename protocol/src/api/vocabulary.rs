@@ -17,7 +17,7 @@ impl Vocabulary {
     pub const FIRST: Self = Self(1);
     /// Of this release.
     pub const CURRENT: Self = Self::DECLARED_TYPES;
-    /// Adds `types`, `nulls`, `dates`, `decimal` and `secrets`, the key `*`, relations with a schema, and the type `interval`.
+    /// docs/compatibility.md lists what it adds.
     const DECLARED_TYPES: Self = Self(2);
     /// The request header in which a client states its own.
     pub const HEADER: &str = "por-vocabulary";
@@ -33,11 +33,8 @@ impl Vocabulary {
             let is_spelled = !own.nulls.is_empty() || own.dates.is_some() || own.decimal.is_some();
             name.contains('.') || own.key == [CONTENT_KEY] || !own.types.is_empty() || is_spelled
         };
-        let own = if terms.witness.iter().any(is_newer) || !terms.secrets.is_empty() {
-            Self::DECLARED_TYPES
-        } else {
-            Self::FIRST
-        };
+        let has_newer = !terms.secrets.is_empty() || terms.audit.scheme.is_some() || terms.amendments.is_some();
+        let own = if has_newer || terms.witness.iter().any(is_newer) { Self::DECLARED_TYPES } else { Self::FIRST };
         terms.parameters.values().map(Self::of_type).fold(own, Self::max)
     }
 
@@ -58,7 +55,7 @@ impl Vocabulary {
             for own in terms.witness.values_mut() {
                 (own.types, own.nulls, own.dates, own.decimal) = Default::default();
             }
-            terms.secrets.clear();
+            (terms.secrets, terms.audit.scheme, terms.amendments) = Default::default();
             terms.parameters.values_mut().for_each(|own| *own = own.without_intervals());
         }
     }

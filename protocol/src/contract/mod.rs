@@ -1,5 +1,6 @@
 //! Contracts: the terms that people write, and the document that parties sign.
 
+mod amendments;
 mod check;
 mod mistakes;
 pub mod pack;
@@ -13,6 +14,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub use amendments::AmendmentTerms;
 pub use check::{Check, ColumnName, Plugin};
 pub use references::Reference;
 pub use terms::{AuditTerms, ByteSize, DateOrder, DecimalMark, Limits, RelationTerms, ResultTerms, Terms};

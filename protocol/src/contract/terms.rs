@@ -7,8 +7,8 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Check, Plugin, mistakes};
-use crate::api::Side;
+use super::{AmendmentTerms, Check, Plugin, mistakes};
+use crate::api::{Scheme, Side};
 use crate::data::{Database, Type};
 use crate::limits::{GIB, KIB, MIB};
 use crate::{Error, PartyName, Period, Result, Timestamp, as_text, printable};
@@ -60,6 +60,9 @@ pub struct Terms {
     /// How often each side is challenged, and how long it has.
     #[serde(default)]
     pub audit: AuditTerms,
+    /// Who approves an erasure or a correction, and how soon a notice of one is answered.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub amendments: Option<AmendmentTerms>,
     /// For each run of a guest.
     #[serde(default)]
     pub limits: Limits,
@@ -136,6 +139,9 @@ pub struct AuditTerms {
     pub map_within: Period,
     /// Replaces SHA-256.
     pub verifier: Option<Plugin>,
+    /// Without it, SHA-256 challenges.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scheme: Option<Scheme>,
 }
 
 /// What each run of a guest may use.
@@ -221,6 +227,11 @@ impl Terms {
         shown
     }
 
+    /// Whether its exchanges start with row audits.
+    pub fn is_audited_by_rows(&self) -> bool {
+        self.audit.scheme == Some(Scheme::Rows)
+    }
+
     /// How many audits the schedule opens strictly between two times.
     pub fn scheduled_audits(&self, after: Timestamp, before: Timestamp) -> u32 {
         self.audit.every.map_or(0, |every| every.times_between(after, before))
@@ -229,7 +240,7 @@ impl Terms {
     /// What is legal but will go wrong later.
     pub fn warnings(&self, now: Timestamp) -> Vec<String> {
         let scheduled = self.scheduled_audits(now, now.plus(self.retain));
-        let short = (scheduled > self.audit.challenges).then(|| {
+        let short = (scheduled > self.audit.challenges && !self.is_audited_by_rows()).then(|| {
             let challenges = self.audit.challenges;
             format!("the schedule needs {scheduled} challenges and the contract gives {challenges}: each side must refill them")
         });
@@ -249,6 +260,7 @@ impl Default for AuditTerms {
             answer_within: Period::days(3),
             map_within: Period::days(7),
             verifier: None,
+            scheme: None,
         }
     }
 }

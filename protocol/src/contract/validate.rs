@@ -27,6 +27,9 @@ impl Terms {
                 Error::invalid("with no challenges, nothing could be audited").help("set `challenges` to 1 or more")
             );
         }
+        if self.is_audited_by_rows() && self.audit.verifier.is_some() {
+            return Err(Error::invalid("a `verifier` cannot judge row audits").help("remove either it or `scheme`"));
+        }
         if self.limits.memory.0 > 4 * GIB || self.limits.time.seconds() > 86_400 {
             return Err(Error::invalid("the limits are too high").help("a guest can have at most 4 GiB and 1 day"));
         }

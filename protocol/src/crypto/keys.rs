@@ -24,6 +24,11 @@ impl PublicKey {
     pub fn fingerprint(&self) -> String {
         format!("SHA256:{}", URL_SAFE_NO_PAD.encode(Digest::of(self.0).0))
     }
+
+    /// The same key for X25519.
+    pub(crate) fn for_key_agreement(&self) -> Result<[u8; 32]> {
+        Ok(ed25519_dalek::VerifyingKey::from_bytes(&self.0).map_err(Error::internal)?.to_montgomery().to_bytes())
+    }
 }
 
 impl SigningKey {
@@ -50,6 +55,10 @@ impl SigningKey {
 
     pub(crate) fn sign(&self, message: &[u8]) -> [u8; 64] {
         self.0.sign(message).to_bytes()
+    }
+
+    pub(crate) fn for_key_agreement(&self) -> zeroize::Zeroizing<[u8; 32]> {
+        self.0.to_scalar_bytes().into()
     }
 
     pub(crate) fn for_jws(&self) -> Result<jsonwebtoken::EncodingKey> {

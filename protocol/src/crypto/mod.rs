@@ -4,5 +4,6 @@ pub mod cipher;
 pub mod jws;
 mod keys;
 pub mod proofs;
+pub mod wrapping;
 
 pub use keys::{PublicKey, SigningKey};

@@ -77,6 +77,11 @@ impl Provenance {
         Ok(self)
     }
 
+    /// Each from a row's node to that of a row that it references, ascending.
+    pub fn links(&self) -> &[(u32, u32)] {
+        &self.links
+    }
+
     /// The witness's rows, in all relations. It is also the node of the first set.
     pub fn row_count(&self) -> u32 {
         self.starts.last().copied().unwrap_or(0)
@@ -250,7 +255,8 @@ impl Provenance {
         self.offsets.get(set as usize..set as usize + 2).map_or(&[], |bounds| &self.members[bounds[0]..bounds[1]])
     }
 
-    fn flags(&self, nodes: impl Iterator<Item = u32>) -> BooleanBuffer {
+    /// For each node of a row, whether it is one of these.
+    pub fn flags(&self, nodes: impl Iterator<Item = u32>) -> BooleanBuffer {
         let mut flags = BooleanBufferBuilder::new(self.row_count() as usize);
         flags.append_n(self.row_count() as usize, false);
         nodes.for_each(|node| flags.set_bit(node as usize, true));

@@ -2,6 +2,9 @@
 
 mod graph;
 pub mod links;
+mod subjects;
+mod ties;
 pub mod whereabouts;
 
 pub use graph::{Provenance, Row, Sources};
+pub use ties::{Followed, Ties};

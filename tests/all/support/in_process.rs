@@ -89,6 +89,16 @@ impl InProcess {
         Self { broker, platform, clock, clinic, lab, regulator, _server: server, world }
     }
 
+    /// Ends the broker with no warning, and leaves its store and the homes.
+    pub fn stop(self) -> World {
+        self.world
+    }
+
+    pub fn join(&self, name: &str) -> Party {
+        let (home, url) = (Home::at(self.world.path("homes").join(name)).unwrap().with_clock(Arc::clone(&self.clock) as _), &self.clinic.membership.url);
+        Party::join(home, url, name.parse().unwrap(), &Entry::Invite(&self.broker.invite()), &Trust::Unattested).unwrap().0
+    }
+
     pub fn agree(&self, terms: &str) -> ContractId {
         super::aws::agree(&self.clinic, &self.lab, terms)
     }

@@ -2,6 +2,7 @@
 
 pub mod aws;
 
+mod faulty;
 mod in_process;
 mod process;
 pub mod s3_server;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
+pub use faulty::{Faulty, Plan};
 pub use in_process::{InProcess, TestClock, bench};
 pub use process::{Run, World, id};
 pub use tables::{described, parquet, read_parquet, rows_of};
@@ -30,8 +32,13 @@ pub fn write(path: impl AsRef<Path>, bytes: impl AsRef<[u8]>) {
     std::fs::write(path, bytes).unwrap();
 }
 
-/// The worked example's contract.
+/// The worked example's contract, with SHA-256 challenges.
 pub fn clinic_contract() -> String {
+    row_contract().replace("scheme = \"rows\"", "challenges = 100")
+}
+
+/// The worked example's contract, which has row audits.
+pub fn row_contract() -> String {
     read(repository("examples/clinic/contract.toml"))
 }
 
@@ -98,4 +105,31 @@ pub fn contains(bytes: &[u8], part: impl AsRef<[u8]>) -> bool {
 pub fn assert_holds(text: impl ToString, part: &str) {
     let text = text.to_string();
     assert!(text.contains(part), "`{part}` is not in:\n{text}");
+}
+
+/// Whether any file in the folder holds this text, also within Parquet.
+pub fn is_in_any_file(folder: &Path, text: &str) -> bool {
+    files_under(folder).iter().any(|file| match file.extension().is_some_and(|own| own == "parquet") {
+        true => rows_of(&read_parquet(file)).iter().any(|row| row.contains(text)),
+        false => contains(&std::fs::read(file).unwrap(), text),
+    })
+}
+
+/// People and their visits in `data/`, and a contract that shares `sql` as `q`, with row audits and these terms too.
+pub fn visits(world: &World, sql: &str, more: &str) -> String {
+    world.write("data/people.csv", "id,name\n1,Ann\n2,Benedict\n3,Cal\n");
+    world.write("data/visits.csv", "id,person,illness,cost\n10,1,flu,70\n11,2,mumps,50\n12,3,gout,63\n13,1,flu,20\n");
+    format!(
+        "name = 'visits'\nsender = 'clinic'\ndestination = 'lab'\nauditors = ['regulator']\nretain = '6 years'
+        purpose = 'research <b>'\nqueries.q = \"{sql}\"\naudit.scheme = 'rows'\nwitness.people.key = ['id']
+        witness.visits = {{ key = ['id'], references.person = 'people' }}\n{more}"
+    )
+}
+
+/// A contract by which the lab passes `q` on to `uni`.
+pub fn onward(key: &str, auditors: &str) -> String {
+    format!(
+        "name = 'onward'\nsender = 'lab'\ndestination = 'uni'\nauditors = [{auditors}]\nretain = '6 years'
+        queries.r = 'SELECT illness FROM q'\naudit.scheme = 'rows'\nwitness.q.key = ['{key}']"
+    )
 }

@@ -174,6 +174,14 @@ impl World {
         id(&self.ok("lab", &format!("receive {exchange} --into received")))
     }
 
+    /// Has the sender share `from`, and the destination store the result in `into`.
+    #[track_caller]
+    pub fn pass(&self, terms: &str, from: &str, into: &str) -> String {
+        let parties = por_protocol::contract::Terms::from_toml(terms).unwrap();
+        let exchange = id(&self.ok(parties.sender.as_str(), &format!("share {} --from {from}", self.agree(terms))));
+        id(&self.ok(parties.destination.as_str(), &format!("receive {exchange} --into {into}")))
+    }
+
     /// Opens an audit and answers it with these options. Returns the verdict.
     #[track_caller]
     pub fn audit(&self, exchange: &str, side: &str, options: &str) -> String {

@@ -79,7 +79,8 @@ impl Client {
         let (exchange, mut times) = (self.exchange, Vec::new());
         while !is_over.load(Ordering::Relaxed) {
             let (start, number, expires) = (Instant::now(), self.audits, self.auditor.soon());
-            let request = AuditRequest { exchange, side: Side::Sender, number, expires, nonce: String::new() };
+            let request =
+                AuditRequest { exchange, side: Side::Sender, number, expires, nonce: String::new(), sample: None };
             let audit: AuditView = self.auditor.post_signed(&format!("/v1/exchanges/{exchange}/audits"), &request)?;
             let nonce =
                 audit.nonce.and_then(|nonce| nonce.0.try_into().ok()).ok_or_else(|| Error::internal("no nonce"))?;

@@ -1,7 +1,10 @@
 //! Audits, traces and holds. Row ids go in bodies, which no proxy logs.
 
 use axum::extract::State;
-use por_protocol::api::{AuditView, Hold, HoldsRequest, Page, Paging, Signed, Source, Trace, TraceRequest};
+use por_protocol::api::{
+    AuditView, ColumnUse, ExchangeView, Holds, HoldsRequest, Page, Paging, Person, PersonRequest, Signed, Source,
+    Trace, TraceRequest,
+};
 use por_protocol::{AuditId, ExchangeId};
 
 use super::Shared;
@@ -9,7 +12,19 @@ use crate::http::extract::{JsonBody, Path, Query};
 use crate::http::reply::{Reply, json};
 use crate::registry::Caller;
 
-super::routes!(open_audit, list_audits, list_open_audits, get_audit, answer_audit, trace, list_sources, list_holds);
+super::routes!(
+    open_audit,
+    list_audits,
+    list_open_audits,
+    get_audit,
+    answer_audit,
+    trace,
+    list_sources,
+    list_holds,
+    close_anomaly,
+    person,
+    list_columns
+);
 
 /// Opens an audit, with an auditor's `por-audit-request`.
 #[utoipa::path(
@@ -99,15 +114,15 @@ async fn trace(
     post, path = "/v1/holds",
     params(Paging),
     request_body = HoldsRequest,
-    responses((status = OK, body = Page<Hold>))
+    responses((status = OK, body = Holds))
 )]
 async fn list_holds(
     State(broker): Shared,
     caller: Caller,
     Query(paging): Query<Paging>,
     JsonBody(body): JsonBody<HoldsRequest>,
-) -> Reply<Page<Hold>> {
-    json(move || broker.traces.holds(&caller, &body, &paging)).await
+) -> Reply<Holds> {
+    json(move || broker.traces.covered_holds(&caller, &body, &paging)).await
 }
 
 /// The sender's rows behind one result row.
@@ -123,4 +138,45 @@ async fn list_sources(
     Query(paging): Query<Paging>,
 ) -> Reply<Page<Source>> {
     json(move || broker.traces.sources(&caller, (id, &query, row), &paging)).await
+}
+
+/// Closes the anomaly of a rejected audit, with an auditor's `por-anomaly-closing`.
+#[utoipa::path(
+    post, path = "/v1/exchanges/{id}/anomaly-closings",
+    params(("id" = ExchangeId, Path)),
+    request_body = Signed,
+    responses((status = OK, body = ExchangeView))
+)]
+async fn close_anomaly(
+    State(broker): Shared,
+    caller: Caller,
+    Path(id): Path<ExchangeId>,
+    JsonBody(body): JsonBody<Signed>,
+) -> Reply<ExchangeView> {
+    json(move || broker.audits.close_anomaly(&caller, id, &body.jws)).await
+}
+
+/// All that is known of one row, and of the kept rows that reference it.
+#[utoipa::path(
+    post, path = "/v1/persons",
+    request_body = PersonRequest,
+    responses((status = OK, body = Person))
+)]
+async fn person(State(broker): Shared, caller: Caller, JsonBody(body): JsonBody<PersonRequest>) -> Reply<Person> {
+    json(move || broker.traces.person(&caller, &body)).await
+}
+
+/// What an exchange's queries did with each of the sender's columns.
+#[utoipa::path(
+    get, path = "/v1/exchanges/{id}/columns",
+    params(("id" = ExchangeId, Path), Paging),
+    responses((status = OK, body = Page<ColumnUse>))
+)]
+async fn list_columns(
+    State(broker): Shared,
+    caller: Caller,
+    Path(id): Path<ExchangeId>,
+    Query(paging): Query<Paging>,
+) -> Reply<Page<ColumnUse>> {
+    json(move || broker.traces.list_columns(&caller, id, &paging)).await
 }

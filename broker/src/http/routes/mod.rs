@@ -1,9 +1,11 @@
 //! Each route, as a call of one method of the broker.
 
+mod amendments;
 mod audits;
 mod contracts;
 mod exchanges;
 mod registry;
+mod row_audits;
 mod service;
 
 use std::sync::Arc;
@@ -40,4 +42,6 @@ pub fn router() -> Routes {
         .merge(contracts::routes())
         .merge(exchanges::routes())
         .merge(audits::routes())
+        .merge(row_audits::routes())
+        .merge(amendments::routes())
 }

@@ -2,6 +2,7 @@
 
 use axum::extract::{Request, State};
 use axum::response::Response;
+use por_protocol::api::RotationRequest;
 use por_protocol::api::{ComponentView, Join, MandateView, PackView, Page, Paging, PartyView, Signed, SignedRotation};
 use por_protocol::{Digest, PartyName, limits};
 
@@ -66,13 +67,15 @@ async fn set_attributes(
 }
 
 /// Replaces your key.
-#[utoipa::path(post, path = "/v1/rotations", request_body = SignedRotation, responses((status = OK, body = PartyView)))]
+#[utoipa::path(post, path = "/v1/rotations", request_body = RotationRequest, responses((status = OK, body = PartyView)))]
 async fn rotate_key(
     State(broker): Shared,
     caller: Caller,
-    JsonBody(body): JsonBody<SignedRotation>,
+    JsonBody(body): JsonBody<RotationRequest>,
 ) -> Reply<PartyView> {
-    json(move || broker.parties.rotate_key(&caller, &body)).await
+    let RotationRequest { by_old, by_new, wrapping_key } = body;
+    json(move || broker.parties.rotate_key_with(&caller, &SignedRotation { by_old, by_new }, wrapping_key.as_ref()))
+        .await
 }
 
 /// Publishes a regulator's `por-pack`.

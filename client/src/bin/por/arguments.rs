@@ -1,5 +1,7 @@
 //! Arguments that several commands share.
 
+use por_client::Party;
+use por_protocol::api::ExchangeView;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -103,4 +105,9 @@ pub fn read_queries(files: &[PathBuf]) -> Result<BTreeMap<String, String>> {
         }
     }
     Ok(queries)
+}
+
+/// The exchanges of one contract, or else all that the party has a part in, oldest first.
+pub fn exchanges_under(party: &Party, contract: Option<&str>) -> Result<Vec<ExchangeView>> {
+    party.exchanges(contract.map(|id| party.contract_id(id)).transpose()?)
 }

@@ -46,6 +46,19 @@ impl Context {
         crate::report::print(line);
     }
 
+    /// Whether a person is there to be asked.
+    pub fn is_attended(&self) -> bool {
+        !self.json && self.spinner.is_some() && std::io::stdin().is_terminal()
+    }
+
+    /// Anything but yes is no.
+    pub fn confirms(&self, question: &str) -> bool {
+        self.clear_progress();
+        eprint!("{} [y/N] ", por_protocol::printable(question, usize::MAX));
+        let mut reply = String::new();
+        std::io::stdin().read_line(&mut reply).is_ok() && matches!(&*reply.trim().to_lowercase(), "y" | "yes")
+    }
+
     pub fn clear_progress(&self) {
         self.spinner.iter().for_each(ProgressBar::finish_and_clear);
     }

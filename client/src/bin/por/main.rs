@@ -5,6 +5,7 @@ mod commands;
 mod compliance;
 mod console;
 mod context;
+mod page;
 mod report;
 mod show;
 
@@ -12,8 +13,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{
-    agent, attestation, audit, contract, demo, exchange, functions, identity, plugin, policy, retention, serve, trace,
-    verify, witness,
+    agent, amendment, attestation, audit, contract, demo, exchange, functions, identity, person, plugin, policy,
+    retention, serve, status, trace, verify, witness,
 };
 use context::Context;
 use por_protocol::{Kind, Result};
@@ -73,8 +74,21 @@ enum Command {
     Audit(audit::Command),
     /// Answer audits, refill challenges and announce anomalies, unattended
     Agent(agent::Agent),
-    /// Present your data again, for more challenges
+    /// Present your data again, for more challenges or to move to row audits
     Refill(audit::Refill),
+    /// Close the anomaly of a rejected audit, after a repair
+    #[command(subcommand)]
+    Anomaly(audit::AnomalyCommand),
+    /// Ask that rows of yours be erased from every exchange that binds them
+    Erase(amendment::Erase),
+    /// Ask that audits expect new values in rows of yours
+    Correct(amendment::Correct),
+    /// List, approve or refuse erasures and corrections
+    #[command(subcommand)]
+    Amendment(amendment::Command),
+    /// List or answer the notices that a sender's amendments have sent you
+    #[command(subcommand)]
+    Notice(amendment::NoticeCommand),
     /// Say what is wrong and what is due
     #[command(after_help = "Example: por status --json | jq .anomalies")]
     Status,
@@ -88,6 +102,8 @@ enum Command {
     Rekey(retention::Rekey),
     /// Say where a row went, or came from
     Trace(trace::Trace),
+    /// Tell one person's story: who got their data, what binds it, and how it was amended
+    Person(person::Person),
     /// Say which contracts still bind one of your rows
     Holds(trace::Holds),
     /// Turn a result row into the identifiers behind it
@@ -164,7 +180,13 @@ fn run(command: Command, context: &Context) -> Result<Report> {
         Command::Audit(audit) => audit.run(context),
         Command::Agent(agent) => agent.run(context),
         Command::Refill(refill) => refill.run(context),
-        Command::Status => retention::status(context),
+        Command::Anomaly(anomaly) => anomaly.run(context),
+        Command::Erase(erase) => erase.run(context),
+        Command::Correct(correct) => correct.run(context),
+        Command::Amendment(amendment) => amendment.run(context),
+        Command::Notice(notice) => notice.run(context),
+        Command::Person(person) => person.run(context),
+        Command::Status => status::run(context),
         Command::Console(console) => console.run(context),
         Command::Report(report) => report.run(context),
         Command::Check(check) => check.run(context),

@@ -41,9 +41,39 @@ impl Report {
         Ok(self)
     }
 
+    /// For [`of_many`].
+    pub fn into_outcome(self) -> (Value, String, bool) {
+        (self.json.unwrap_or_default(), self.text, self.failure.is_none())
+    }
+
     pub fn failing_if(self, failed: bool, why: &str) -> Self {
         Self { failure: failed.then(|| Kind::CheckFailed.because(why)), ..self }
     }
+}
+
+/// The outcomes of one command over many things, of which each has an id. `name` is that of their list in the JSON.
+/// Each is its JSON, its text, and whether it is good.
+pub fn of_many(name: &str, outcomes: Vec<(String, Result<(Value, String, bool)>)>, empty: &str) -> Result<Report> {
+    let (mut done, mut problems, mut lines, mut bad) = (Vec::new(), Vec::new(), Vec::new(), 0);
+    let is_unreachable =
+        outcomes.iter().any(|(_, own)| own.as_ref().is_err_and(|error| error.kind == Kind::Unavailable));
+    for (id, outcome) in outcomes {
+        match outcome {
+            Ok((json, text, is_good)) => {
+                done.push(json);
+                lines.push(text);
+                bad += usize::from(!is_good);
+            }
+            Err(error) => {
+                lines.push(format!("{id:.12} failed: {}", error.in_one_line()));
+                problems.push(serde_json::json!({ "id": id, "problem": error }));
+            }
+        }
+    }
+    let (failed, kind) = (bad + problems.len(), if is_unreachable { Kind::Unavailable } else { Kind::CheckFailed });
+    let failure = (failed > 0).then(|| kind.because(format!("{failed} of {} failed", lines.len())));
+    let text = if lines.is_empty() { empty.to_owned() } else { lines.join("\n") };
+    Ok(Report { failure, ..Report::new(&serde_json::json!({ name: done, "problems": problems }), text)? })
 }
 
 pub fn finish(outcome: Result<Report>, json: bool) -> ExitCode {

@@ -52,7 +52,7 @@ impl Draft {
         lines.extend(self.parameters.iter().map(|(name, own)| format!("{} = {}", key(name), text(own))));
         lines.push("\n# Keys, references and types are proposed from today's data. Check that they will hold for later data too.".to_owned());
         lines.extend(survey.witness(data)?.iter().flat_map(|(name, own)| relation(name, own)));
-        lines.push("[audit]\nevery = \"30 days\"\n".to_owned());
+        lines.push("[audit]\nscheme = \"rows\"\nevery = \"30 days\"\n".to_owned());
         let draft = lines.join("\n");
         Terms::from_toml(&draft).map(|_| draft)
     }

@@ -2,8 +2,7 @@
 
 use datafusion_common::ScalarValue;
 use por_engine::{
-    Catalog, Changes, ColumnName, Compared, Comparison, ConstructKind, Facts, Listed, Piece, Relation, Scan, Span,
-    SqlError, Unresolved,
+    Catalog, ColumnFlow, Handling, Changes, Listed, ColumnName, Compared, Comparison, ConstructKind, Facts, Piece, Relation, Scan, Span, SqlError, Unresolved,
 };
 
 use crate::bindings::exports::por::guest::{diagnosis, engine as wit};
@@ -126,5 +125,17 @@ impl From<Changes> for diagnosis::Differences {
 impl From<Listed> for diagnosis::Signature {
     fn from(own: Listed) -> Self {
         Self { topic: own.topic.to_owned(), text: own.signature, is_extension: own.is_extension }
+    }
+}
+
+impl From<ColumnFlow> for diagnosis::ColumnFlow {
+    fn from(ColumnFlow { source, handling, output }: ColumnFlow) -> Self {
+        let handling = match handling {
+            Handling::Copied => diagnosis::Handling::Copied,
+            Handling::Derived => diagnosis::Handling::Derived,
+            Handling::Aggregated => diagnosis::Handling::Aggregated,
+            Handling::Tested => diagnosis::Handling::Tested,
+        };
+        Self { source: source.into(), handling, output }
     }
 }

@@ -76,6 +76,10 @@ impl diagnosis::Guest for Engine {
         Ok(por_engine::changes(&sql, &convert::catalog(catalog)?)?.into())
     }
 
+    fn lineage(sql: String, catalog: wit::Catalog) -> Result<Vec<diagnosis::ColumnFlow>, wit::SqlError> {
+        Ok(por_engine::column_flows(&sql, &convert::catalog(catalog)?)?.into_iter().map(Into::into).collect())
+    }
+
     fn signatures() -> Vec<diagnosis::Signature> {
         por_engine::listing().into_iter().map(Into::into).collect()
     }

@@ -6,7 +6,7 @@ use clap::Args;
 use por_client::Party;
 use por_client::audit::Hook;
 use por_client::witness::Workbench;
-use por_protocol::api::{AuditState, ExchangeState, Side};
+use por_protocol::api::{AmendmentState, AuditState, ExchangeState, Side};
 use por_protocol::{Period, Result};
 use serde_json::{Value, json};
 
@@ -26,7 +26,7 @@ pub struct Agent {
     /// Look once and exit, as from cron. Exits 1 if anything went wrong
     #[arg(long)]
     once: bool,
-    /// POST each new anomaly here, as JSON, and each audit that your data would fail
+    /// POST each new anomaly here, as JSON, and each notice, amendment, or audit that your data would fail
     #[arg(long, value_name = "URL", env = "POR_WEBHOOK", hide_env_values = true)]
     webhook: Option<String>,
     /// Run this shell command for each of the same, with the JSON on its standard input
@@ -71,9 +71,12 @@ impl Agent {
     fn round(&self, party: &Party, bench: &Workbench, hooks: &[Hook]) -> Result<Vec<Event>> {
         let (from, keys, mut events) = (&self.source.from, self.source.keys.columns()?, Vec::new());
         let mut alerts = Vec::new();
-        for audit in party.open_audits()?.into_iter().filter(|audit| audit.party == *party.name()) {
-            events.push(match party.answer_if_passing_from(bench, &audit, from, &keys) {
-                Ok(done) => Event {
+        let audits: Vec<_> = party.open_audits()?.into_iter().filter(|audit| audit.party == *party.name()).collect();
+        for (audit, answered) in
+            audits.iter().zip(party.answer_audits(bench, &audits, from, &keys, Some(&|_, _| false)))
+        {
+            events.push(match answered.map(|own| own.audit) {
+Ok(done) => Event {
                     text: show::audit(&done),
                     good: done.state == AuditState::Accepted,
                     json: json!({ "event": "answered", "audit": done }),
@@ -119,6 +122,7 @@ impl Agent {
             );
             alerts.push((id, json!({ "event": "anomaly", "text": text, "exchange": exchange, "anomaly": anomaly })));
         }
+        alerts.extend(amendment_alerts(party)?);
         for hook in hooks {
             for (id, alert) in &alerts {
                 match hook.announce(&party.home, id, alert) {
@@ -133,6 +137,37 @@ impl Agent {
         }
         Ok(events)
     }
+}
+
+/// Row ids and reasons stay on this machine.
+fn amendment_alerts(party: &Party) -> Result<Vec<(String, Value)>> {
+    let mut alerts = Vec::new();
+    for own in party.amendments(None)? {
+        let (id, is_asked) = (own.id.short(), own.exchanges.iter().any(|part| part.awaiting.contains(party.name())));
+        let (event, text) = match own.state {
+            _ if is_asked => (
+                "amendment-to-decide",
+                format!("Amendment {id} of {} awaits the decision of {}", own.party, party.name()),
+            ),
+            AmendmentState::Approved | AmendmentState::Refused if own.party == *party.name() => {
+                ("amendment-decided", format!("Amendment {id} of {} is {}", own.party, own.state))
+            }
+            _ => continue,
+        };
+        alerts.push((
+            format!("{event} {}", own.id),
+            json!({ "event": event, "text": text, "amendment": own.id, "state": own.state }),
+        ));
+    }
+    for own in party.notices(None, true)?.into_iter().filter(|own| own.party == *party.name()) {
+        let text =
+            format!("{} has notice {} to answer, in exchange {}", own.party, own.id.short(), own.exchange.short());
+        alerts.push((
+            own.id.to_string(),
+            json!({ "event": "notice", "text": text, "notice": own.id, "exchange": own.exchange, "due": own.due }),
+        ));
+    }
+    Ok(alerts)
 }
 
 impl Event {

@@ -1,5 +1,10 @@
 //! Sharing, receiving, and exchanges afterwards.
 
+use crate::arguments::exchanges_under;
+use crate::report::of_many;
+use por_client::witness::Workbench;
+use por_protocol::ExchangeId;
+use por_protocol::api::ExchangeState;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Subcommand};
@@ -31,7 +36,14 @@ pub struct Share {
 #[derive(Args)]
 #[command(group(ArgGroup::new("place").required(true)), after_help = "Example: por receive 3fa1 --into postgres://lab@db/lab")]
 pub struct Receive {
-    exchange: String,
+    #[arg(required_unless_present = "all")]
+    exchange: Option<String>,
+    /// Every exchange that awaits your mapping, oldest first. With --out, each gets a folder in DIR
+    #[arg(long, conflicts_with = "exchange")]
+    all: bool,
+    /// With --all, only this contract's
+    #[arg(long, conflicts_with = "exchange")]
+    contract: Option<String>,
     /// Insert each result into the relation of its name, and return the mapping
     #[arg(long, value_name = "DATA", group = "place")]
     into: Option<String>,
@@ -52,6 +64,9 @@ pub struct Finalize {
     /// CSV or Parquet with the columns result, _row, relation and key
     #[arg(long, value_name = "FILE")]
     mapping: PathBuf,
+    /// First make sure that DATA has each row under its id. Audits are then answered from there
+    #[arg(long, value_name = "DATA")]
+    from: Vec<String>,
     #[command(flatten)]
     keys: Keys,
 }
@@ -107,10 +122,26 @@ impl Share {
 impl Receive {
     pub fn run(self, context: &Context) -> Result<Report> {
         let (party, bench) = (context.party()?, context.bench()?);
-        let id = party.exchange_id(&self.exchange)?;
-        let notes = engine_notes(&party, &party.exchange(id)?);
-        if let Some(folder) = self.out {
-            let (exchange, results) = party.receive_to(&bench, id, &folder)?;
+        if let Some(id) = &self.exchange {
+            return self.receive(&party, &bench, party.exchange_id(id)?, self.out.clone());
+        }
+        let mut outcomes = Vec::new();
+        for exchange in exchanges_under(&party, self.contract.as_deref())? {
+            if exchange.state == ExchangeState::Published && exchange.destination == *party.name() {
+                let folder = self.out.as_ref().map(|own| own.join(exchange.id.to_string()));
+                outcomes.push((
+                    exchange.id.to_string(),
+                    self.receive(&party, &bench, exchange.id, folder).map(Report::into_outcome),
+                ));
+            }
+        }
+        of_many("exchanges", outcomes, "No exchange awaits you.")
+    }
+
+    fn receive(&self, party: &Party, bench: &Workbench, id: ExchangeId, out: Option<PathBuf>) -> Result<Report> {
+        let notes = engine_notes(party, &party.exchange(id)?);
+        if let Some(folder) = out {
+            let (exchange, results) = party.receive_to(bench, id, &folder)?;
             let written = results.schemas().into_iter().map(|schema| format!("  {}", show::relation(&schema)));
             let next = format!("Once you have stored the rows, run `por finalize {} --mapping FILE`.", id.short());
             return Report::new(
@@ -120,7 +151,7 @@ impl Receive {
             .with("notes", &notes);
         }
         let (exchange, stored) =
-            party.receive(&bench, id, &self.into.unwrap_or_default(), &self.keys.columns()?, self.append)?;
+            party.receive(bench, id, self.into.as_deref().unwrap_or_default(), &self.keys.columns()?, self.append)?;
         let lines = stored.iter().map(|table| {
             format!(
                 "Inserted {} of {} into {}, by {}.\n",
@@ -142,7 +173,15 @@ impl Receive {
 impl Finalize {
     pub fn run(self, context: &Context) -> Result<Report> {
         let party = context.party()?;
-        report(&party.finalize(party.exchange_id(&self.exchange)?, &self.mapping, &self.keys.columns()?)?)
+        let (id, keys) = (party.exchange_id(&self.exchange)?, self.keys.columns()?);
+        if !self.from.is_empty() {
+            return report(&party.finalize_from(id, &self.mapping, &keys, &mut Data::open_all(&self.from)?)?);
+        }
+        let finalized = party.finalize(id, &self.mapping, &keys)?;
+        eprintln!(
+            "note: the mapping was not tested against your store; `por check --from DATA` does that, and next time `por finalize --from DATA`"
+        );
+        report(&finalized)
     }
 }
 
@@ -150,7 +189,7 @@ impl Command {
     pub fn run(self, context: &Context) -> Result<Report> {
         let party = context.party()?;
         match self {
-            Self::List { contract } => list(&party.exchanges(contract.map(|id| party.contract_id(&id)).transpose()?)?),
+            Self::List { contract } => list(&exchanges_under(&party, contract.as_deref())?),
             Self::Show { id } => {
                 let exchange = party.exchange(party.exchange_id(&id)?)?;
                 let receipt = exchange
@@ -194,7 +233,9 @@ fn lineage(party: &Party, id: Option<&str>) -> Result<Report> {
         Some(id) => vec![party.exchange(party.exchange_id(id)?)?],
         None => party.exchanges(None)?.into_iter().filter(|own| own.record.is_some()).collect(),
     };
-    let events = exchanges.iter().map(|own| openlineage::events(own, &party.contract(own.contract)?));
+    let events = exchanges
+        .iter()
+        .map(|own| openlineage::events_with_columns(own, &party.contract(own.contract)?, &party.column_uses(own.id)?));
     let events = events.collect::<Result<Vec<_>>>()?.concat();
     Ok(Report::new(&events, show::lines(&events))?.verbatim())
 }

@@ -1,6 +1,8 @@
 //! The commands, by topic.
 
 pub mod agent;
+pub mod amendment;
+mod answer;
 pub mod attestation;
 pub mod audit;
 pub mod contract;
@@ -10,10 +12,12 @@ pub mod draft;
 pub mod exchange;
 pub mod functions;
 pub mod identity;
+pub mod person;
 pub mod plugin;
 pub mod policy;
 pub mod retention;
 pub mod serve;
+pub mod status;
 pub mod trace;
 pub mod verify;
 pub mod witness;

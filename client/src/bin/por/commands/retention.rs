@@ -1,4 +1,4 @@
-//! Keeping an obligation through the years: status, self-checks and rekeys.
+//! Keeping an obligation through the years: self-checks and rekeys.
 
 use std::path::PathBuf;
 
@@ -6,7 +6,7 @@ use clap::Args;
 use por_client::Party;
 use por_client::audit::{Migration, SelfCheck};
 use por_client::data::Data;
-use por_protocol::api::{ContractState, ExchangeState};
+use por_protocol::api::ExchangeState;
 use por_protocol::contract::ColumnName;
 use por_protocol::{ExchangeId, Result};
 use serde_json::json;
@@ -55,44 +55,6 @@ pub struct Rekey {
     keys: Keys,
 }
 
-pub fn status(context: &Context) -> Result<Report> {
-    let party = context.party()?;
-    let (contracts, exchanges, audits) = (party.contracts()?, party.exchanges(None)?, party.open_audits()?);
-    let anomalies = exchanges.iter().flat_map(|own| own.anomalies().iter().map(|anomaly| (own.id, anomaly)));
-    let to_sign: Vec<_> = contracts
-        .iter()
-        .filter(|own| own.state == ContractState::Proposed && own.awaiting.contains(party.name()))
-        .map(|own| own.id)
-        .collect();
-    let to_receive: Vec<_> = exchanges
-        .iter()
-        .filter(|own| own.state == ExchangeState::Published && own.destination == *party.name())
-        .map(|own| own.id)
-        .collect();
-
-    let mut text = vec![format!(
-        "{} at {} ({}): {}, {}.",
-        party.name(),
-        party.membership.url,
-        show::attested(party.membership.is_attested()),
-        count(contracts.len(), "contract"),
-        count(exchanges.len(), "exchange")
-    )];
-    text.extend(
-        anomalies
-            .clone()
-            .map(|(id, anomaly)| format!("ANOMALY in exchange {}: {}", id.short(), show::anomaly(anomaly))),
-    );
-    text.extend(audits.iter().map(show::audit));
-    text.extend(to_sign.iter().map(|id| format!("Contract {} awaits your signature.", id.short())));
-    text.extend(to_receive.iter().map(|id| format!("Exchange {} awaits your mapping.", id.short())));
-    text.extend((text.len() == 1).then(|| "Nothing is wrong, and nothing is due.".to_owned()));
-    let anomalies = anomalies.map(|(id, own)| json!({ "exchange": id, "kind": own.kind, "side": own.side, "party": own.party, "since": own.since, "audit": own.audit }));
-    let anomalies: Vec<_> = anomalies.collect();
-    let summary = json!({ "party": party.name(), "attested": party.membership.is_attested(), "anomalies": anomalies, "open_audits": audits, "to_sign": to_sign, "to_receive": to_receive });
-    Report::new(&summary, show::lines(text))
-}
-
 impl Check {
     pub fn run(self, context: &Context) -> Result<Report> {
         let (party, mut data, keys) = (context.party()?, Data::open_all(&self.from)?, self.keys.columns()?);
@@ -101,12 +63,19 @@ impl Check {
             .map(|id| party.check(id, &mut data, &keys))
             .collect::<Result<Vec<_>>>()?;
         let failing = checks.iter().filter(|check| !check.passes).count();
-        let text = if checks.is_empty() {
-            "No exchange binds you.".to_owned()
-        } else {
-            show::lines(checks.iter().map(describe))
-        };
-        let report = Report::new(&json!({ "passes": failing == 0, "exchanges": checks }), text)?;
+        let unmapped = if self.exchange.is_some() { Vec::new() } else { unmapped(&party)? };
+        for id in &unmapped {
+            eprintln!(
+                "warning: you have fetched exchange {}, and returned no mapping, so whether this data holds its rows is unknown",
+                id.short()
+            );
+        }
+        let nothing = if unmapped.is_empty() { "No exchange binds you." } else { "No exchange could be checked." };
+        let text = if checks.is_empty() { nothing.to_owned() } else { show::lines(checks.iter().map(describe)) };
+        let report = Report::new(
+            &json!({ "passes": failing == 0, "exchanges": checks, "complete": unmapped.is_empty(), "unmapped": unmapped }),
+            text,
+        )?;
         Ok(report
             .failing_if(failing > 0, &format!("this data would fail the audits of {}", count(failing, "exchange"))))
     }
@@ -156,6 +125,17 @@ fn chosen(party: &Party, named: Option<&str>) -> Result<Vec<ExchangeId>> {
         _ => false,
     };
     Ok(party.exchanges(None)?.into_iter().filter(binds).map(|exchange| exchange.id).collect())
+}
+
+fn unmapped(party: &Party) -> Result<Vec<ExchangeId>> {
+    let awaiting = party
+        .exchanges(None)?
+        .into_iter()
+        .filter(|own| own.state == ExchangeState::Published && own.destination == *party.name());
+    Ok(awaiting
+        .filter(|own| own.record.as_ref().is_some_and(|record| record.fetched.is_some()))
+        .map(|own| own.id)
+        .collect())
 }
 
 fn describe(check: &SelfCheck) -> String {

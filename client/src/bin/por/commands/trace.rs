@@ -3,10 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use por_client::Party;
 use por_client::data::Data;
 use por_client::evidence::standards::prov;
-use por_protocol::api::{self, Direction, Hold, HoldsRequest, TraceRequest};
+use por_protocol::api::{self, Coverage, Direction, Hold, HoldsRequest, TraceRequest};
 use por_protocol::contract::ColumnName;
 use por_protocol::{PartyName, Result};
 use serde_json::json;
@@ -36,11 +35,11 @@ pub struct Holds {
 }
 
 #[derive(Args)]
-struct Row {
-    relation: String,
+pub struct Row {
+    pub relation: String,
     /// One value for each column of the key
     #[arg(required = true, allow_negative_numbers = true)]
-    key: Vec<String>,
+    pub key: Vec<String>,
 }
 
 #[derive(Args)]
@@ -67,12 +66,9 @@ impl Trace {
             relation: self.row.relation,
             key: self.row.key,
         };
-        let party = context.party()?;
-        let rows = party.trace(&request)?;
-        if rows.is_empty() && request.party == *party.name() {
-            warn_of_doubt(&party, &request.relation, &request.key)?;
-        }
-        self.prov.iter().try_for_each(|file| prov::write_trace(file, &request, &rows))?;
+        let trace = context.party()?.whole_trace(&request)?;
+        warn_of(&trace.coverage);
+        self.prov.iter().try_for_each(|file| prov::write_trace(file, &request, &trace.rows))?;
         let line = |row: &api::TraceRow| {
             let via = row
                 .result
@@ -92,30 +88,30 @@ impl Trace {
         let other_end = if self.direction == Direction::Forward { "from" } else { "to" };
         let text = show::table(
             ["hops", "row", "role", other_end, "exchange", "published"],
-            rows.iter().map(line),
-            "No exchange that you may see shares that row.",
+            trace.rows.iter().map(line),
+            show::nothing_found(&trace.coverage, "No exchange that you may see shares that row."),
         );
-        Report::new(&api::Trace { rows, next: None }, text)
+        let columns =
+            show::column_uses(&trace.columns).into_iter().map(|(usage, columns)| format!("{usage}: {columns}"));
+        Report::new(&trace, show::lines([text].into_iter().chain(columns).chain(show::coverage(&trace.coverage))))
     }
 }
 
 impl Holds {
     pub fn run(self, context: &Context) -> Result<Report> {
         let (party, request) = (context.party()?, HoldsRequest { relation: self.row.relation, key: self.row.key });
-        let holds = party.holds(&request)?;
-        let doubt = if holds.is_empty() { warn_of_doubt(&party, &request.relation, &request.key)? } else { None };
+        let api::Holds { items: holds, coverage, .. } = party.whole_holds(&request)?;
+        warn_of(&coverage);
         let line = |hold: &Hold| {
             let until = format!("{}{}", hold.until, if hold.legal_hold { ", and under a legal hold" } else { "" });
             [hold.contract_name.clone(), hold.exchange.short(), hold.side.to_string(), until]
         };
-        Report::new(
-            &json!({ "holds": holds, "doubt": doubt }),
-            show::table(
-                ["contract", "exchange", "as", "until"],
-                holds.iter().map(line),
-                "No contract binds a row with that id.",
-            ),
-        )
+        let text = show::table(
+            ["contract", "exchange", "as", "until"],
+            holds.iter().map(line),
+            show::nothing_found(&coverage, "No contract binds a row with that id."),
+        );
+        Report::new(&coverage, show::lines([text].into_iter().chain(show::coverage(&coverage))))?.with("holds", &holds)
     }
 }
 
@@ -138,8 +134,7 @@ impl Link {
 }
 
 /// It is no error: most of a party's tables are never shared.
-fn warn_of_doubt(party: &Party, relation: &str, key: &[String]) -> Result<Option<String>> {
-    let doubt = party.doubt_about(relation, key)?;
-    doubt.iter().for_each(|doubt| eprintln!("warning: {}", por_protocol::printable(doubt, 1000)));
-    Ok(doubt)
+pub fn warn_of(coverage: &Coverage) {
+    let unknown = coverage.gaps.first().map(|own| format!("the answer is incomplete: {}", own.message));
+    coverage.doubt.iter().chain(&unknown).for_each(|own| eprintln!("warning: {}", por_protocol::printable(own, 1000)));
 }

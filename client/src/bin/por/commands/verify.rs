@@ -84,8 +84,25 @@ impl Verify {
             None => "",
         };
         let keys = contract.keys.iter().map(|(name, key)| format!("  {name:<14} {}", key.fingerprint()));
+        let (shortfall, amended) = (&replay.shortfall, replay.amendments.iter().flat_map(|own| &own.amendments));
+        let verdict = match (shortfall.unbound, shortfall.checks_skipped) {
+            (true, _) => "does not replay: the witness and the result agree where no amendment touches them, but neither is the receipt's".to_owned(),
+            (false, true) => "replays in part: the witness gives every row that no amendment touches, and the contract's checks were not run".to_owned(),
+            (false, false) => format!("replays: the witness is valid and satisfying{same}"),
+        };
+        let underivable = shortfall.underivable.iter().map(|own| {
+            format!("In `{}`, these can no longer be derived: `_row` {}.", own.result, show::some(&own.rows))
+        });
+        let copy = (shortfall.amended_by_destination > 0).then(|| {
+            format!(
+                "The destination's amendments account for {} of the result.",
+                count(shortfall.amended_by_destination, "row")
+            )
+        });
+        let notes =
+            String::from_iter(amended.map(show::amendment).chain(underivable).chain(copy).map(|own| own + "\n"));
         let text = format!(
-            "Exchange {} under `{}` replays: the witness is valid and satisfying{same}.\nThat rests on these keys, which you should recognise:\n  {:<14} {} ({})\n{}",
+            "Exchange {} under `{}` {verdict}.\n{notes}That rests on these keys, which you should recognise:\n  {:<14} {} ({})\n{}",
             receipt.exchange.short(),
             contract.terms.name,
             "the broker",
@@ -93,10 +110,17 @@ impl Verify {
             pcr0.map_or("unattested".to_owned(), |pcr0| format!("in an enclave with PCR0 {pcr0}")),
             show::lines(keys),
         );
-        Report::new(
-            &json!({ "id": receipt.exchange, "valid": true, "same_witness": replay.same_witness, "receipt": receipt, "broker": contract.broker, "keys": contract.keys, "pcr0": pcr0 }),
+        let report = Report::new(
+            &json!({ "id": receipt.exchange, "valid": !shortfall.unbound, "same_witness": replay.same_witness, "receipt": receipt, "broker": contract.broker, "keys": contract.keys, "pcr0": pcr0 }),
             text,
-        )
+        )?;
+        let report = report
+            .with("amendments", &replay.amendments.as_ref().map(|own| &own.amendments))?
+            .with("shortfall", shortfall)?;
+        Ok(report.failing_if(
+            shortfall.unbound,
+            "nothing ties this witness and this result to the receipt; give the result as it was received",
+        ))
     }
 }
 

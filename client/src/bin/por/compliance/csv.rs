@@ -1,12 +1,13 @@
 //! The report as CSV: a row for each side of each exchange.
 
+use por_protocol::api::Scheme;
 use por_protocol::api::{AuditState, ContractView, Side};
 use por_protocol::printable;
 
 use super::{Findings, History};
 use crate::show::commas;
 
-const HEADER: [&str; 19] = [
+const HEADER: [&str; 26] = [
     "contract",
     "contract_id",
     "purpose",
@@ -26,6 +27,13 @@ const HEADER: [&str; 19] = [
     "next_audit",
     "challenges_left",
     "anomalies",
+    "scheme",
+    "audits_sampled",
+    "rows_erased",
+    "rows_corrected",
+    "amendments_pending",
+    "notices_open",
+    "anomalies_closed",
 ];
 
 /// With a byte-order mark, without which Excel takes it for Windows-1252.
@@ -35,9 +43,14 @@ pub fn table(findings: &Findings) -> String {
     lines.fold("\u{FEFF}".to_owned(), |text, line| text + &line + "\r\n")
 }
 
-fn row(contract: &ContractView, History { exchange, receipt, audits }: &History, side: Side) -> [String; HEADER.len()] {
+fn row(
+    contract: &ContractView,
+    History { exchange, receipt, audits, .. }: &History,
+    side: Side,
+) -> [String; HEADER.len()] {
     let (record, terms) = (exchange.record.as_ref(), &contract.terms);
     let own = record.and_then(|record| record.side(side).ok());
+    let sampled = audits.iter().filter(|audit| audit.side == side && audit.sampled).count();
     let audits = |state| audits.iter().filter(move |audit| audit.side == side && audit.state == state);
     let count = |state| commas(record.map(|_| audits(state).count()));
     [
@@ -58,8 +71,15 @@ fn row(contract: &ContractView, History { exchange, receipt, audits }: &History,
         count(AuditState::Open),
         commas(audits(AuditState::Accepted).filter_map(|audit| audit.answered).max()),
         commas(own.and_then(|own| own.next_audit)),
-        commas(own.map(|own| own.challenges_left)),
+        commas(own.filter(|own| own.scheme != Scheme::Rows).map(|own| own.challenges_left)),
         commas(exchange.anomalies().iter().filter(|anomaly| anomaly.side == side).map(|anomaly| anomaly.kind)),
+        commas(own.map(|own| own.scheme)),
+        commas(record.map(|_| sampled)),
+        commas(own.and_then(|own| own.erased)),
+        commas(own.and_then(|own| own.corrected)),
+        commas(own.map(|own| own.pending_amendments)),
+        commas(record.filter(|_| side == Side::Destination).map(|own| own.open_notices)),
+        commas(record.map(|own| own.closed_anomalies.iter().filter(|closed| closed.anomaly.side == side).count())),
     ]
 }
 

@@ -1,20 +1,12 @@
-//! The report as one printable page, with no script and nothing to load. Text gets in only through [`element`].
+//! The report as one printable page.
 
-use std::fmt::Display;
-
+use crate::page::{self, HEAD, element, table};
+use por_protocol::Result;
+use por_protocol::api::{AmendmentView, NoticeView};
 use por_protocol::api::{AuditView, ContractView, SideView};
-use por_protocol::{Result, printable};
 
 use super::{Agreement, Findings, History};
 use crate::show::{self, commas, count};
-
-const HEAD: &str = concat!(
-    "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n",
-    "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n",
-    "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n<style>\n",
-    include_str!("report.css"),
-    "</style>\n",
-);
 
 pub fn page(findings: &Findings) -> Result<String> {
     let Findings { party, made, contracts } = findings;
@@ -53,7 +45,7 @@ pub fn page(findings: &Findings) -> Result<String> {
     Ok(parts.concat())
 }
 
-fn history(contract: &ContractView, History { exchange, receipt, audits }: &History) -> String {
+fn history(contract: &ContractView, History { exchange, receipt, audits, amendments, notices }: &History) -> String {
     let heading = element("h3", format!("Exchange {}: {}", exchange.id.short(), exchange.state));
     let Some((record, receipt)) = exchange.record.as_ref().zip(receipt.as_ref()) else { return heading };
     let facts = [
@@ -66,35 +58,48 @@ fn history(contract: &ContractView, History { exchange, receipt, audits }: &Hist
         ("Policies", commas(receipt.policies.iter().map(|pin| &pin.name))),
         ("Receipt", format!("verified: entry {} of the ledger {}", receipt.entry, receipt.ledger.short())),
     ];
-    let facts = facts.into_iter().filter(|(_, text)| !text.is_empty());
-    let facts: String =
-        facts.map(|(name, text)| format!("<tr>{}{}</tr>", element("th", name), element("td", text))).collect();
     let side = |own: &SideView| {
         let party = format!("{} ({})", contract.terms.party(own.side), own.side);
-        [party, own.audits.to_string(), commas(own.next_audit), own.challenges_left.to_string()]
+        [party, own.audits.to_string(), commas(own.next_audit), show::standing(own)]
+    };
+    let amendment = |own: &AmendmentView| {
+        let (rows, by) =
+            (own.exchanges.iter().filter_map(|part| part.rows), own.exchanges.iter().flat_map(|part| &part.decided_by));
+        [
+            own.requested.to_string(),
+            own.party.to_string(),
+            own.kind.to_string(),
+            commas(rows),
+            commas(&own.reason),
+            commas(by),
+            own.state.to_string(),
+        ]
+    };
+    let notice = |own: &NoticeView| {
+        [
+            own.issued.to_string(),
+            own.kind.to_string(),
+            show::noticed_row(own),
+            commas(own.due),
+            own.state.to_string(),
+            commas(&own.remark),
+        ]
     };
     let audit = |own: &AuditView| {
         let by = own.opened_by.as_ref().map_or("the schedule".to_owned(), ToString::to_string);
-        [own.opened.to_string(), own.party.to_string(), by, commas(own.answered), own.state.to_string()]
+        [own.opened.to_string(), own.party.to_string(), by, commas(own.answered), show::verdict(own)]
     };
     [
         heading,
-        format!("<table>{facts}</table>\n"),
-        table(["Party", "Audits", "Next audit", "Challenges left"], record.sides.iter().map(side).collect()),
+        page::facts(facts),
+        table(["Party", "Audits", "Next audit", "Standing"], record.sides.iter().map(side).collect()),
         table(["Audit opened", "Of", "By", "Answered", "Verdict"], audits.iter().map(audit).collect()),
+        table(["Closed anomaly"], record.closed_anomalies.iter().map(|own| [show::closed_anomaly(own)]).collect()),
+        table(
+            ["Amendment asked for", "By", "To", "Rows", "Reason", "Decided by", "State"],
+            amendments.iter().map(amendment).collect(),
+        ),
+        table(["Notice issued", "Kind", "Row", "Due", "State", "Reason"], notices.iter().map(notice).collect()),
     ]
     .concat()
-}
-
-fn table<const N: usize>(header: [&str; N], rows: Vec<[String; N]>) -> String {
-    let header = header.map(|name| element("th", name)).concat();
-    let body: String =
-        rows.into_iter().map(|row| format!("<tr>{}</tr>", row.map(|cell| element("td", cell)).concat())).collect();
-    if body.is_empty() { body } else { format!("<table><thead><tr>{header}</tr></thead>{body}</table>\n") }
-}
-
-fn element(tag: &'static str, text: impl Display) -> String {
-    let text = show::lines(text.to_string().replace('\t', "    ").lines().map(|line| printable(line, usize::MAX)));
-    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-    format!("<{tag}>{text}</{}>\n", tag.split(' ').next().unwrap_or(tag))
 }

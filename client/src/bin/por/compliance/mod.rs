@@ -3,6 +3,7 @@
 mod csv;
 mod html;
 
+use por_protocol::api::{AmendmentView, NoticeView};
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
@@ -55,6 +56,8 @@ struct History {
     /// Verified just now. None once the exchange is destroyed.
     receipt: Option<Receipt>,
     audits: Vec<AuditView>,
+    amendments: Vec<AmendmentView>,
+    notices: Vec<NoticeView>,
 }
 
 impl Command {
@@ -83,7 +86,14 @@ impl Agreement {
         let history = |exchange: ExchangeView| {
             let receipt = exchange.record.as_ref().map(|_| party.keep_receipt(&exchange, &contract)).transpose()?;
             let audits = receipt.as_ref().map(|_| party.audits(exchange.id)).transpose()?.unwrap_or_default();
-            Ok(History { exchange, receipt, audits })
+            let is_amended =
+                exchange.record.iter().flat_map(|own| &own.sides).any(|own| own.revision + own.pending_amendments > 0);
+            let (amendments, notices) = if is_amended {
+                (party.amendments(Some(exchange.id))?, party.notices(Some(exchange.id), false)?)
+            } else {
+                Default::default()
+            };
+            Ok(History { exchange, receipt, audits, amendments, notices })
         };
         let exchanges = party.exchanges(Some(contract.id))?.into_iter().map(history).collect::<Result<_>>()?;
         Ok(Self { contract, exchanges })

@@ -1,6 +1,6 @@
 //! What the page calls. `console/types.js` describes the JSON. All of it is verified as it is for the commands.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use axum::extract::{Path, State};
 use axum::routing::{get, post};
@@ -37,6 +37,8 @@ struct Group {
     hops: u32,
     count: usize,
     sample: Vec<Vec<String>>,
+    /// What is true of any of them, such as that it is erased.
+    marks: BTreeSet<&'static str>,
 }
 
 pub fn router(home: Home) -> Router {
@@ -62,6 +64,8 @@ fn overview(party: &Party) -> Result<Value> {
         "contracts": party.contracts()?,
         "exchanges": party.exchanges(None)?,
         "open_audits": party.open_audits()?,
+        "amendments": party.amendments(None)?,
+        "open_notices": party.notices(None, true)?,
     }))
 }
 
@@ -86,7 +90,8 @@ async fn exchange(State(home): State<Home>, Path(id): Path<String>) -> Reply {
         let (contract, record) = (party.contract(exchange.contract)?, exchange.record.as_ref());
         let receipt = record.map(|_| party.keep_receipt(&exchange, &contract)).transpose()?;
         let audits = record.map(|_| party.audits(exchange.id)).transpose()?.unwrap_or_default();
-        Ok(json!({ "exchange": exchange, "contract": contract, "receipt": receipt, "audits": audits }))
+        let (amendments, notices) = (party.amendments(Some(exchange.id))?, party.notices(Some(exchange.id), false)?);
+        Ok(json!({ "exchange": exchange, "contract": contract, "receipt": receipt, "audits": audits, "amendments": amendments, "notices": notices }))
     })
     .await
 }
@@ -96,17 +101,33 @@ async fn open_audit(State(home): State<Home>, Path(id): Path<String>, Json(of): 
 }
 
 async fn trace(State(home): State<Home>, Json(request): Json<TraceRequest>) -> Reply {
-    as_party(home, move |party| Ok(json!({ "groups": grouped(party.trace(&request)?) }))).await
+    as_party(home, move |party| {
+        let trace = party.whole_trace(&request)?;
+        Ok(json!({ "groups": grouped(trace.rows), "coverage": trace.coverage, "columns": show::column_uses(&trace.columns) }))
+    }).await
 }
 
 fn grouped(rows: Vec<TraceRow>) -> Vec<Group> {
     let mut groups = BTreeMap::new();
-    for TraceRow { party, counterparty, exchange, contract, role, relation, hops, key, .. } in rows {
+    for row in rows {
+        let (marks, TraceRow { party, counterparty, exchange, contract, role, relation, hops, key, .. }) =
+            (show::marks(&row), row);
         let alike = (hops, exchange, party.clone(), role.to_string(), relation.clone());
-        let group =
-            Group { party, counterparty, exchange, contract, role, relation, hops, count: 0, sample: Vec::new() };
+        let group = Group {
+            party,
+            counterparty,
+            exchange,
+            contract,
+            role,
+            relation,
+            hops,
+            count: 0,
+            sample: Vec::new(),
+            marks: BTreeSet::new(),
+        };
         let group = groups.entry(alike).or_insert(group);
         group.count += 1;
+        group.marks.extend(marks);
         group.sample.extend(key.filter(|_| group.count <= KEYS_SHOWN));
     }
     groups.into_values().collect()

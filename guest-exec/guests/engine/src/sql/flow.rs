@@ -16,6 +16,8 @@ pub(super) struct Source {
     pub relation: usize,
     pub column: u32,
     pub aggregated: bool,
+    /// Something was computed from it on the way.
+    pub derived: bool,
 }
 
 type Sources = BTreeSet<Source>;
@@ -85,7 +87,7 @@ impl<'a> Analysis<'a> {
             LogicalPlan::TableScan(scan) => match (scan.source.as_ref() as &dyn Any).downcast_ref::<Relation>() {
                 Some(relation) => {
                     self.reads.entry(relation.index).or_default();
-                    let source = |&column| Source { relation: relation.index, column, aggregated: false };
+                    let source = |&column| Source { relation: relation.index, column, aggregated: false, derived: false };
                     relation.columns.iter().map(|column| Sources::from([source(column)])).collect()
                 }
                 None => vec![Sources::new(); width],
@@ -142,7 +144,8 @@ impl<'a> Analysis<'a> {
         {
             return Ok(sources.into_iter().map(|source| Source { aggregated: true, ..source }).collect());
         }
-        Ok(sources)
+        let is_handed_on = matches!(expr, Expr::Alias(_) | Expr::ScalarSubquery(_));
+        Ok(sources.into_iter().map(|source| Source { derived: source.derived || !is_handed_on, ..source }).collect())
     }
 
     /// The sources of a column, in the innermost scope that has it.

@@ -1,5 +1,9 @@
 //! Things in words, for a terminal.
 
+mod amendments;
+mod coverage;
+
+use por_protocol::api::{Approval, Scheme, SideView};
 use std::fmt::Display;
 
 use por_pipeline::Kept;
@@ -9,6 +13,9 @@ use por_protocol::contract::{Check, Contract};
 use por_protocol::data::{ROW_ID, RelationSchema};
 use por_protocol::provenance::whereabouts::RowId;
 use por_protocol::{Result, printable};
+
+pub use amendments::{amendment, closed_anomaly, damage, notice, noticed_row, verdict};
+pub use coverage::{column_uses, coverage, nothing_found};
 
 const ITEMS_SHOWN: usize = 10;
 
@@ -106,14 +113,19 @@ pub fn contract(view: &ContractView) -> Result<String> {
     terms.check.iter().for_each(|own| add("check", check(own)));
     add("policies", commas(signed.packs.iter().map(|(name, digest)| format!("{name} ({})", digest.short()))));
     let schedule = terms.audit.every.map_or("only when an auditor asks".to_owned(), |every| format!("every {every}"));
-    add(
-        "audits",
-        format!(
-            "{schedule}, answered within {}; {} each",
-            terms.audit.answer_within,
-            count(terms.audit.challenges, "challenge")
-        ),
-    );
+    let scheme = if terms.is_audited_by_rows() {
+        "by the row".to_owned()
+    } else {
+        format!("{} each", count(terms.audit.challenges, "challenge"))
+    };
+    add("audits", format!("{schedule}, answered within {}; {scheme}", terms.audit.answer_within));
+    let approval = match terms.amendment_terms().approval {
+        Approval::Auditor if terms.auditors.is_empty() => "approved by the other party",
+        Approval::Auditor => "approved by an auditor",
+        Approval::None => "on the party's own word",
+        Approval::Never => "none within retention",
+    };
+    add("amendments", format!("{approval}; notices are answered within {}", terms.amendment_terms().answer_within));
     add("mapping", format!("due within {}", terms.audit.map_within));
     terms
         .audit
@@ -142,16 +154,31 @@ pub fn exchange(view: &ExchangeView) -> String {
         out.push(format!("  kept until {}{}", record.retain_until, holds.unwrap_or_default()));
         for side in &record.sides {
             let next = side.next_audit.map(|next| format!(", next at {next}")).unwrap_or_default();
-            out.push(format!(
-                "  {}: {} so far{next}; {} left",
-                side.side,
-                count(side.audits, "audit"),
-                count(side.challenges_left, "challenge")
-            ));
+            out.push(format!("  {}: {} so far{next}; {}", side.side, count(side.audits, "audit"), standing(side)));
         }
+        out.extend((record.open_notices > 0).then(|| format!("  {} unanswered", count(record.open_notices, "notice"))));
+        out.extend(record.closed_anomalies.iter().map(|own| format!("  closed anomaly: {}", closed_anomaly(own))));
         out.extend(record.anomalies.iter().map(|own| format!("  ANOMALY: {}", anomaly(own))));
     }
     lines(out)
+}
+
+/// How a side is audited, and what amendments have done to it.
+pub fn standing(side: &SideView) -> String {
+    let scheme = if side.scheme == Scheme::Rows {
+        "by the row".to_owned()
+    } else {
+        format!("{} left", count(side.challenges_left, "challenge"))
+    };
+    let counts = [
+        (side.erased, "row", "erased"),
+        (side.corrected, "row", "corrected"),
+        (Some(side.pending_amendments), "amendment", "pending"),
+    ];
+    let counts = counts
+        .into_iter()
+        .filter_map(|(number, noun, what)| Some(format!("{} {what}", count(number.filter(|own| *own > 0)?, noun))));
+    commas([scheme].into_iter().chain(counts))
 }
 
 pub fn anomaly(anomaly: &Anomaly) -> String {
@@ -160,13 +187,17 @@ pub fn anomaly(anomaly: &Anomaly) -> String {
         AnomalyKind::AuditUnanswered => "left an audit unanswered",
         AnomalyKind::MappingOverdue => "has not returned its mapping",
         AnomalyKind::RefillNotMade => "has not refilled its challenges",
+        AnomalyKind::NoticeOverdue => "left a notice unanswered",
     };
     format!("the {}, {}, {what} ({})", anomaly.side, anomaly.party, anomaly.since)
 }
 
 pub fn audit(view: &AuditView) -> String {
     let until = if view.state == AuditState::Open { format!(" until {}", view.deadline) } else { String::new() };
-    format!("Audit {} of the {}, {}, is {}{until}.", view.id.short(), view.side, view.party, view.state)
+    let sample =
+        view.sample.map(|rows| format!(", a sample of {},", count(rows, "row"))).unwrap_or_else(|| ",".to_owned());
+    let damage = damage(view).map(|own| format!(": {own}")).unwrap_or_default();
+    format!("Audit {} of the {}, {}{sample} is {}{until}{damage}.", view.id.short(), view.side, view.party, view.state)
 }
 
 pub fn attested(attested: bool) -> &'static str {
@@ -217,7 +248,26 @@ pub fn kept(kept: &[Kept]) -> String {
 pub fn trace_row(row: &TraceRow) -> String {
     let id = row.relation.clone().zip(row.key.clone()).map(|(relation, key)| RowId { relation, key }.to_string());
     let unknown = if row.role == Role::Received && !row.finalized { "(not finalised yet)" } else { "(ids not shown)" };
-    format!("{} {}", row.party, id.as_deref().unwrap_or(unknown))
+    format!(
+        "{} {}{}",
+        row.party,
+        id.as_deref().unwrap_or(unknown),
+        String::from_iter(marks(row).iter().map(|own| format!(" ({own})")))
+    )
+}
+
+/// What a reader of a trace must know of a row.
+pub fn marks(row: &TraceRow) -> Vec<&'static str> {
+    let marks = [
+        (row.assumed, "may be another row"),
+        (row.anomaly, "its side has an anomaly"),
+        (row.went_on, "beyond it, a contract that you do not audit"),
+    ];
+    row.amended
+        .map(amendments::done)
+        .into_iter()
+        .chain(marks.into_iter().filter_map(|(is_set, mark)| is_set.then_some(mark)))
+        .collect()
 }
 
 pub fn relation(schema: &RelationSchema) -> String {

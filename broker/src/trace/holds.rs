@@ -1,0 +1,50 @@
+//! Which exchanges still bind a row.
+
+use por_protocol::Result;
+use por_protocol::api::{Coverage, Hold, Holds, HoldsRequest, Page, Paging};
+
+use super::traces::Traces;
+use crate::exchange::{KeptRows, Sought, is_erased};
+use crate::paging::page;
+use crate::registry::Caller;
+
+impl Traces {
+    /// The exchanges that still bind one of the caller's rows, also as context.
+    pub fn covered_holds(&self, caller: &Caller, request: &HoldsRequest, paging: &Paging) -> Result<Holds> {
+        let (exchanges, sought) =
+            (self.exchanges.exchanges_of(caller)?, Sought::typed(&request.relation, &request.key));
+        let binding = exchanges.iter().filter(|own| own.record.is_binding(self.clock.now()));
+        let found = self.vaults.find(
+            binding.filter_map(|own| Some((own, own.terms().side_of(&caller.name)?))),
+            &sought,
+            false,
+        )?;
+        let mut holds = Vec::new();
+        for (kept, numbers) in &found.sides {
+            let cursor = format!("{:015}-{}", kept.exchange.record.published, kept.exchange.record.id);
+            holds.extend(self.hold(kept, numbers)?.map(|hold| (cursor, hold)));
+        }
+        let Page { items, next } =
+            page(holds.into_iter().filter(|(cursor, _)| Some(cursor) > paging.after.as_ref()).map(Ok), paging)?;
+        Ok(Holds { items, next, coverage: Coverage::with_gaps(found.gaps) })
+    }
+
+    pub fn holds(&self, caller: &Caller, request: &HoldsRequest, paging: &Paging) -> Result<Page<Hold>> {
+        self.covered_holds(caller, request, paging).map(|Holds { items, next, .. }| Page { items, next })
+    }
+
+    /// None if retention has ended, or all of the rows are erased.
+    pub(super) fn hold(&self, kept: &KeptRows<'_>, numbers: &[u32]) -> Result<Option<Hold>> {
+        let (record, amended) = (&kept.exchange.record, kept.in_force()?);
+        Ok((record.is_binding(self.clock.now()) && numbers.iter().any(|&own| !is_erased(&amended, own))).then(|| {
+            Hold {
+                contract: record.contract,
+                contract_name: kept.exchange.terms().name.clone(),
+                exchange: record.id,
+                side: kept.side,
+                until: record.retain_until,
+                legal_hold: !record.held_by.is_empty(),
+            }
+        }))
+    }
+}
