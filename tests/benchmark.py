@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
 """Measures `por` against its targets, and prints the tables of docs/performance.md. It asserts no timing.
 
-    benchmark.py BUILD_FOLDER DATA_FOLDER [PART...]    the parts are witness, example, exchange and scale
+    benchmark.py BUILD_FOLDER DATA_FOLDER [PART...]    the parts are witness, example, exchange, living and scale
 
 scripts/benchmark.sh runs it. TPC-H data is generated into DATA_FOLDER once, and kept.
 """
 
+import importlib
 import json
 import os
 import statistics
@@ -110,6 +111,17 @@ def exchange(details):
     details += ["", rest.rstrip()]
 
 
+def living(_):
+    sys.path.append(str(REPOSITORY / "tests/upgrade"))
+    with importlib.import_module("database").Postgres() as server:
+        for name, rows in [("small", 100_000), ("large", 10_000_000)]:
+            server.run("postgres", f"CREATE DATABASE {name}")
+            table = f"CREATE TABLE t AS SELECT id, id % 7919 AS v FROM generate_series(1, {rows}) id"
+            server.run(name, f"{table}; ALTER TABLE t ADD PRIMARY KEY (id); ANALYZE t")
+        command = [BUILD / "por-bench", "living", tpch(1), server.url("small"), server.url("large")]
+        subprocess.run(command, env={**os.environ, "PGPASSWORD": server.password}, check=True)
+
+
 def scale(_):
     for number in SCALED_QUERIES:
         small, large = (statistics.median_low(tpch_witness(number, size) for _ in range(RUNS)) for size in (1, 10))
@@ -118,7 +130,7 @@ def scale(_):
         row(what, f"Scale 1: {small.seconds:.2f} s", f"{ratio:.1f}×", "at most 12×, guest 4 GiB", ratio <= 12)
 
 
-PARTS = {"witness": all_queries, "example": example, "exchange": exchange, "scale": scale}
+PARTS = {"witness": all_queries, "example": example, "exchange": exchange, "living": living, "scale": scale}
 
 if __name__ == "__main__":
     if len(sys.argv) < 3 or not set(sys.argv[3:]) <= set(PARTS):

@@ -17,6 +17,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from openlineage.client import event_v2
 from openlineage.client.facet_v2 import RunFacet, schema_dataset, sql_job
+from openlineage.client.facet_v2 import column_lineage_dataset as lineage
 from openlineage.client.serde import Serde
 from playwright.sync_api import sync_playwright
 from prov.model import ProvActivity, ProvAgent, ProvAttribution, ProvDerivation, ProvDocument, ProvEntity
@@ -32,7 +33,9 @@ def setUpModule():
     global world, outcomes, onward, failed
     world = World()
     world.join(CLINIC, LAB, INSTITUTE, AUDITOR)
-    outcomes = world.exchange(CLINIC, clinic_terms(), "clinic", "lab", "--key", "outcomes=b_id")
+    outcomes = world.exchange(
+        CLINIC, clinic_terms().replace('scheme = "rows"', ""), "clinic", "lab", "--key", "outcomes=b_id"
+    )
     ages = terms("ages", LAB, INSTITUTE, "SELECT age FROM outcomes WHERE age < 30", "outcomes", "b_id")
     onward = world.exchange(LAB, ages, "lab", "at-institute")
     for side in ["sender", "sender", "destination"]:
@@ -96,8 +99,8 @@ class Report(unittest.TestCase):
         self.assertEqual((contract, exchange), ("outcomes-under-40", outcomes["id"][:12]))
         self.assertIn(LAB, anomaly)
         self.assertEqual(
-            [(party, audits, left) for party, audits, _, left in self.rows(page, "Challenges left")],
-            [(f"{CLINIC} (sender)", "3", "97"), (f"{LAB} (destination)", "2", "98")],
+            [(party, audits, left) for party, audits, _, left in self.rows(page, "Standing")],
+            [(f"{CLINIC} (sender)", "3", "97 challenges left"), (f"{LAB} (destination)", "2", "98 challenges left")],
         )
         self.assertCountEqual(
             [(party, verdict) for _, party, _, _, verdict in self.rows(page, "Verdict")],
@@ -245,13 +248,25 @@ class Lineage(unittest.TestCase):
             own = {name: value for name, value in fields.items() if name not in ["_producer", "_schemaURL"]}
             return kind(**own | nested, producer=fields["_producer"])
 
+        def schema(own):
+            fields = [schema_dataset.SchemaDatasetFacetFields(**column) for column in own["fields"]]
+            return facet(schema_dataset.SchemaDatasetFacet, own, fields=fields)
+
+        def inputs(listed):
+            return [
+                lineage.InputField(
+                    **own | {"transformations": [lineage.Transformation(**how) for how in own["transformations"]]}
+                )
+                for own in listed
+            ]
+
+        def column_lineage(own):
+            fields = {name: lineage.Fields(inputs(column["inputFields"])) for name, column in own["fields"].items()}
+            return facet(lineage.ColumnLineageDatasetFacet, own, fields=fields, dataset=inputs(own["dataset"]))
+
         def dataset(kind, fields):
             facets = {
-                name: facet(
-                    schema_dataset.SchemaDatasetFacet,
-                    own,
-                    fields=[schema_dataset.SchemaDatasetFacetFields(**column) for column in own["fields"]],
-                )
+                name: {"schema": schema, "columnLineage": column_lineage}[name](own)
                 for name, own in fields["facets"].items()
             }
             return kind(**fields | {"facets": facets})

@@ -42,10 +42,11 @@ export function tracePage(overview) {
 /** @type {(overview: Overview, request: TraceRequest, trace: Trace) => Child[]} */
 function result(overview, request, { groups, coverage, columns }) {
   const { complete, gaps, doubt, notes } = coverage;
-  const why = gaps.length > 0 ? gaps.map((gap) => gap.message) : ["this broker does not say whether rows are lacking"];
+  const why = gaps.map((gap) => gap.message);
+  if (!complete && !doubt && why.length === 0) why.push("this broker does not say whether rows are lacking");
   return [
     doubt && callout("warn", html("strong", {}, "Is this the right row?"), html("p", {}, sentence(doubt))),
-    !complete && callout("warn", html("strong", {}, "This trace may be incomplete"), bullets(why.map(sentence))),
+    why.length > 0 && callout("warn", html("strong", {}, "This trace may be incomplete"), bullets(why.map(sentence))),
     ...(groups.length > 0 ? found(overview, request, groups) : [notFound(coverage)]),
     columns.length > 0 && card("What was done with the columns", facts(columns)),
     notes.length > 0 && card("What this does not show", bullets(notes.map(sentence))),
@@ -62,7 +63,7 @@ const sentence = (message) => prose(`${capital(message)}.`);
 function notFound({ complete, doubt }) {
   const certain = "No exchange that you may see shares that row. Check the direction, the relation and the key.";
   const unsure = doubt ? "No row was found under this name." : "Whether that row was shared is not known.";
-  const message = empty(complete && !doubt ? certain : unsure);
+  const message = empty(complete ? certain : unsure);
   message.setAttribute("role", "status");
   return message;
 }

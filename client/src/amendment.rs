@@ -1,5 +1,10 @@
 //! Erasures and corrections, their approval, and notices.
 
+use por_protocol::api::Side;
+use por_protocol::data::CONTENT_KEY;
+use por_protocol::provenance::whereabouts::RowId;
+use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use por_pipeline::machine::random;
@@ -154,11 +159,25 @@ impl Amendments<'_> {
         obligation.scope = Scope::Only(planned.numbers.clone());
         let ((gathered, _), mut rows) = (obligation.gather_plainly(data)?, Vec::new());
         if let Some(first) = gathered.missing.first() {
-            return Err(Error::invalid(format!("{data} lacks `{first}`"))
-                .help("give data that has the row with its new values, or erase it"));
+            let help = match obligation.layout.keys.get(&first.relation).is_some_and(|key| key == &[CONTENT_KEY]) {
+                true => "a row of a table without a key is known by its values, so erase it, and share the new one",
+                false => "give data that has the row with its new values, or erase it",
+            };
+            return Err(Error::invalid(format!("{data} lacks `{first}`")).help(help));
+        }
+        let terms = &obligation.contract.terms;
+        let references = terms.references_from(obligation.keeps.iter().map(|own| own.name.as_str()), &gathered.data);
+        let mut named = BTreeMap::<_, Vec<_>>::new();
+        for reference in references.iter().filter(|_| obligation.side == Side::Sender) {
+            let (keys, at) =
+                (reference.keys_in(&gathered.data)?, gathered.data.position(reference.from).unwrap_or_default());
+            for (row, &number) in obligation.numbering.within(at, &gathered.numbers).iter().enumerate() {
+                let id = RowId { relation: reference.to.to_owned(), ..keys.get(row) };
+                named.entry(number).or_default().extend((!id.key.is_empty()).then_some(id));
+            }
         }
         gathered.held()?.each(0..u32::MAX, |number, cells| {
-            rows.push(CorrectedRow { number, cells: HexBytes(cells.clone()) });
+            rows.push(CorrectedRow { number, cells: HexBytes(cells.clone()), references: named.remove(&number) });
             Ok(())
         })?;
         let row_key = obligation.rows.ok_or_else(|| Error::internal("a side did not move to row audits"))?.row_key;
@@ -167,7 +186,7 @@ impl Amendments<'_> {
 
     /// Remembers the ledgers with the change in them.
     fn changed(&self, view: AmendmentView) -> Result<AmendmentView> {
-        let contracts = std::collections::BTreeSet::from_iter(view.exchanges.iter().map(|own| own.contract));
+        let contracts = BTreeSet::from_iter(view.exchanges.iter().map(|own| own.contract));
         contracts.into_iter().try_for_each(|id| self.contracts.contract(id).map(drop)).map(|()| view)
     }
 }

@@ -25,10 +25,14 @@ fn an_erasure_binds_until_it_is_approved_and_then_travels_hop_by_hop() {
     let world = World::new();
     world.join("uni");
     let challenged = visits(&world, NAMED, "").replace("audit.scheme = 'rows'", "");
-    let (first, second) = (world.pass(&challenged, "data", "store/q.csv"), world.pass(&onward("_id", "'regulator'"), "store", "uni"));
+    let (first, second) =
+        (world.pass(&challenged, "data", "store/q.csv"), world.pass(&onward("_id", "'regulator'"), "store", "uni"));
 
     let plan = world.ok("clinic", "erase people 2 --cascade --dry-run");
-    assert_eq!(plan["exchanges"][0]["ids"], json!([{ "relation": "people", "key": ["2"] }, { "relation": "visits", "key": ["11"] }]));
+    assert_eq!(
+        plan["exchanges"][0]["ids"],
+        json!([{ "relation": "people", "key": ["2"] }, { "relation": "visits", "key": ["11"] }])
+    );
     assert_eq!(world.ok("clinic", "amendment list")["amendments"], json!([]));
     let amendment = id(&world.ok("clinic", "erase people 2 --cascade --reason private-reason"));
     assert_eq!(id(&world.ok("clinic", "erase people 2 --cascade --reason again")), amendment);
@@ -55,9 +59,13 @@ fn an_erasure_binds_until_it_is_approved_and_then_travels_hop_by_hop() {
     assert_eq!(world.ok("lab", "erase q 2 --reason notice")["state"], "approved");
     assert_eq!((notices(&world, "lab"), notices(&world, "uni")), (vec![], vec!["erase r:4".to_owned()]));
     assert!(!is_in_any_file(&world.path("homes/lab"), "mumps"));
-    let store: Vec<_> = read(world.path("store/q.csv")).lines().filter(|line| !line.contains("mumps")).map(str::to_owned).collect();
+    let store: Vec<_> =
+        read(world.path("store/q.csv")).lines().filter(|line| !line.contains("mumps")).map(str::to_owned).collect();
     world.write("store/q.csv", store.join("\n"));
-    assert_eq!([world.audit(&first, "destination", ""), world.audit(&second, "sender", "--from store")], ["accepted"; 2]);
+    assert_eq!(
+        [world.audit(&first, "destination", ""), world.audit(&second, "sender", "--from store")],
+        ["accepted"; 2]
+    );
     assert_eq!(world.ok("lab", "erase q 1 --reason own-wish")["state"], "pending");
 
     let notice = id(&world.ok("uni", "notice list")["notices"][0]);
@@ -81,9 +89,15 @@ fn after_a_correction_audits_expect_the_new_values_and_no_longer_the_old() {
     assert!(!is_in_any_file(&world.path("homes/clinic"), "Bennet"));
 
     approved(&world, "clinic", "correct people 2 --from new");
-    assert_eq!(["--from new", "", "--from data"].map(|from| world.audit(&exchange, "sender", from)), ["accepted", "accepted", "rejected"]);
+    assert_eq!(
+        ["--from new", "", "--from data"].map(|from| world.audit(&exchange, "sender", from)),
+        ["accepted", "accepted", "rejected"]
+    );
     assert!(!is_in_any_file(&world.path("homes/clinic"), "Benedict"));
-    assert_eq!(world.run("clinic", "check --from data --json").exits(1).json()["exchanges"][0]["differing"][0]["key"], json!(["2"]));
+    assert_eq!(
+        world.run("clinic", "check --from data --json").exits(1).json()["exchanges"][0]["differing"][0]["key"],
+        json!(["2"])
+    );
     assert_eq!(notices(&world, "lab"), ["correct q:2"]);
     world.edit("store/q.csv", "Benedict", "Bennet");
     world.ok("lab", "correct q 2 --from store --reason notice");
@@ -104,11 +118,13 @@ fn only_a_row_that_is_about_the_amended_one_gets_a_notice() {
         ("SELECT illness, count(*) AS n FROM visits GROUP BY 1 ORDER BY 1", "visits 12", &["erase q:2"]),
         ("SELECT person, sum(cost) AS total FROM visits GROUP BY 1 ORDER BY 1", "people 1 --cascade", &["erase q:1"]),
         ("SELECT sum(cost) AS total FROM visits", "people 1 --cascade", &[]),
+        ("SELECT DISTINCT illness FROM visits ORDER BY 1", "visits --keys flu.csv", &["erase q:1"]),
         ("SELECT id FROM visits WHERE cost > (SELECT avg(cost) FROM visits) ORDER BY 1", "visits 12", &["erase q:2"]),
         ("SELECT id, rank() OVER (ORDER BY cost) AS place FROM visits ORDER BY 1", "visits 11", &["erase q:2"]),
         ("SELECT id FROM visits ORDER BY 1", "people 1", &["erase q:1", "erase q:4"]),
     ] {
         let world = World::new();
+        world.write("flu.csv", "id\n10\n13\n");
         world.pass(&visits(&world, sql, "amendments.approval = 'none'"), "data", "store");
         assert_eq!(world.ok("clinic", &format!("erase {erased} --reason asked"))["state"], "approved");
         assert_eq!(notices(&world, "lab"), wanted, "{sql}");
@@ -162,7 +178,10 @@ fn a_replay_says_what_can_no_longer_be_derived_and_checks_the_rest() {
     world.ok("clinic", &format!("export {exchange} --out bundle.zip"));
     let saved = format!("homes/clinic/exchanges/{exchange}/witness");
     let verify = |witness: &str, result: &str| format!("verify bundle.zip --witness {witness} --result {result}");
-    assert_eq!(world.ok("nobody", &verify(&saved, "copy"))["shortfall"]["underivable"], json!([{ "result": "q", "rows": [2] }]));
+    assert_eq!(
+        world.ok("nobody", &verify(&saved, "copy"))["shortfall"]["underivable"],
+        json!([{ "result": "q", "rows": [2] }])
+    );
     copy_folder(&world.path("data"), &world.path("forged"));
     world.edit("forged/people.csv", "2,Benedict\n3,Cal", "3,Carl");
     world.refused("nobody", &verify("forged", "copy"), "that no amended row went into");
@@ -174,4 +193,72 @@ fn a_replay_says_what_can_no_longer_be_derived_and_checks_the_rest() {
     assert_eq!(world.ok("nobody", &verify("data", "copy"))["shortfall"]["amended_by_destination"], 1);
     world.refused("nobody", &verify(&saved, "copy"), "nothing ties");
     world.ok("nobody", &verify(&saved, "as-received"));
+}
+
+#[test]
+fn a_corrected_reference_says_whose_row_it_is() {
+    let world = World::new();
+    world.pass(
+        &visits(&world, "SELECT id, illness FROM visits WHERE id <> 12 ORDER BY 1", "amendments.approval = 'none'"),
+        "data",
+        "store",
+    );
+    world.edit("data/visits.csv", "10,1,", "10,3,");
+    world.edit("data/visits.csv", "13,1,", "13,2,");
+    for row in ["10", "13"] {
+        world.ok("clinic", &format!("correct visits {row} --from data --reason mixed-up"));
+    }
+    let cascade = |person: &str| {
+        let plan = world.ok("clinic", &format!("erase people {person} --cascade --dry-run"));
+        Vec::from_iter(
+            plan["exchanges"][0]["ids"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|own| own["key"][0].as_str().unwrap().to_owned()),
+        )
+        .join(" ")
+    };
+    assert_eq!(["1", "2", "3"].map(cascade), ["1", "2 11 13", "10"]);
+    assert_eq!(world.trace("regulator", "forward clinic people 3"), ["lab q:1"]);
+}
+
+#[test]
+fn an_erased_row_stays_apart_from_its_equal_and_from_the_next_holder_of_its_id() {
+    let world = World::new();
+    let terms = visits(&world, "SELECT name FROM people ORDER BY 1", "amendments.approval = 'none'");
+    let exchange = world.pass(&terms, "data", "store");
+    world.ok("clinic", "erase people 1 --reason asked");
+    world.write("data/people.csv", "id,name\n1,Benedict\n2,Cal\n");
+    world.write("ids.csv", "relation,old,new\npeople,2,1\npeople,3,2\n");
+    world.ok("clinic", "rekey --from data --mapping ids.csv");
+    assert_eq!(
+        (world.trace("regulator", "forward clinic people 1"), world.audit(&exchange, "sender", "--from data")),
+        (vec!["lab q:2".to_owned()], "accepted".to_owned())
+    );
+
+    world.write("log/log.csv", "name\nAnn\nAnn\nBen\n");
+    let exchange =
+        world.pass(&(terms.replace("FROM people", "FROM log") + "\nwitness.log.key = ['*']"), "log", "other");
+    let first = world.trace("regulator", "backward lab q 4").concat().replace("clinic log:", "").replace("-2", "-1");
+    world.ok("clinic", &format!("erase log {first} --reason asked"));
+    world.write("log/log.csv", "name\nAnn\nBen\n");
+    assert_eq!(world.audit(&exchange, "sender", "--from log"), "accepted");
+    world.write("log/log.csv", "name\nBen\n");
+    assert_eq!(world.audit(&exchange, "sender", "--from log"), "rejected");
+}
+
+#[test]
+fn a_notice_goes_on_through_a_key_whose_columns_are_in_another_order() {
+    let world = World::new();
+    world.join("uni");
+    world.pass(
+        &visits(&world, "SELECT person, cost, illness FROM visits", "amendments.approval = 'none'"),
+        "data",
+        "store --key q=person,cost",
+    );
+    world.pass(&onward("cost', 'person", "'regulator'"), "store", "uni");
+    world.ok("clinic", "erase visits 11 --reason asked");
+    assert_eq!(world.ok("lab", "erase q 2 50 --reason notice")["state"], "approved");
+    assert_eq!(notices(&world, "uni"), ["erase r:4"]);
 }

@@ -89,7 +89,10 @@ fn a_slip_in_a_name_is_not_taken_for_an_all_clear() {
     world.exchange(&clinic_contract());
     assert_holds(&world.ok("clinic", "holds patient P01")["doubt"], "did you mean `patients`?");
     assert_holds(&world.ok("clinic", "holds patients P01 2")["doubt"], "the key of `patients` is `p_id text`");
-    assert_eq!(world.ok("clinic", "holds patients P02"), json!({ "holds": [], "doubt": null }));
+    assert_eq!(
+        world.ok("clinic", "holds patients P02"),
+        json!({ "holds": [], "doubt": null, "complete": true, "gaps": [], "notes": [] })
+    );
     world.edit("contract.toml", "\"lab\"", "\"lba\"");
     world.refused("clinic", "contract propose contract.toml", "did you mean `lab`?");
 }

@@ -1,5 +1,6 @@
 //! What was stored in format version 1 must open in every later release. The fixture is never regenerated.
 
+use por_protocol::api::AmendmentKind;
 use std::sync::Arc;
 
 use por_client::data::KeyColumns;
@@ -13,7 +14,7 @@ use crate::support::*;
 const FIXTURE: &str = "tests/fixtures/format-1";
 
 /// The parties' keys are derived here, as the master key is, so that none is committed.
-fn open(world: World) -> InProcess {
+pub fn open(world: World) -> InProcess {
     for party in ["clinic", "lab", "regulator"] {
         world.write(&format!("homes/{party}/key.pem"), SigningKey::from_seed(&Digest::of(party).0).to_pem().unwrap());
     }
@@ -76,6 +77,19 @@ fn a_store_receipts_and_answers_of_version_1_open_whole() {
 }
 
 #[test]
+fn an_exchange_of_version_1_is_amended() {
+    let world = World::offline();
+    copy_folder(&repository(FIXTURE), &world.path(""));
+    let lab = open(world);
+    let amendment = lab.amend(&lab.clinic, AmendmentKind::Erase, ("patients", "P04"), "");
+    lab.regulator.decide_amendment(amendment.id, true, "").unwrap();
+    assert_eq!(lab.lab.notices(None, true).unwrap()[0].key, Some(vec!["2".to_owned()]));
+    let audit = lab.clinic.open_audits().unwrap().into_iter().find(|own| own.side == Side::Sender).unwrap();
+    assert_eq!(lab.answer(&audit).unwrap().audit.state, AuditState::Accepted);
+    assert!(!is_in_any_file(lab.clinic.home.path(), "Eve"));
+}
+
+#[test]
 #[ignore = "writes a fixture, which is done once for each format version"]
 fn write_the_fixture() {
     let (lab, fixture) = (open(World::offline()), repository(FIXTURE));
@@ -87,10 +101,14 @@ fn write_the_fixture() {
         (side, party.prepare_answer(bench(), &audit, None, &KeyColumns::new()).unwrap().0)
     });
     write(fixture.join("answers.json"), serde_json::to_string_pretty(&answers).unwrap());
-    for file in ["broker", "homes", "received"].into_iter().flat_map(|folder| files_under(&lab.world.path(folder))) {
+    keep_as_fixture(&lab.world, &fixture);
+}
+
+pub fn keep_as_fixture(world: &World, fixture: &std::path::Path) {
+    for file in ["broker", "homes", "received"].into_iter().flat_map(|folder| files_under(&world.path(folder))) {
         let bytes = std::fs::read(&file).unwrap();
         if bytes.len() < 100_000 && !file.ends_with("key.pem") && !file.ends_with("stored.json") {
-            write(fixture.join(file.strip_prefix(lab.world.path("")).unwrap()), bytes);
+            write(fixture.join(file.strip_prefix(world.path("")).unwrap()), bytes);
         }
     }
 }

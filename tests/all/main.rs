@@ -18,6 +18,7 @@ mod encoding;
 mod examples;
 mod faults;
 mod first_steps;
+mod format_living;
 mod format_v1;
 mod kms;
 mod ledger;

@@ -114,19 +114,69 @@ fn one_persons_story_has_each_recipient_and_what_was_done_with_each_column() {
     world.ok("clinic", "erase people 1 --cascade --reason private-reason");
 
     let person = world.ok("regulator", "person people 1 --party clinic --out ann.html");
-    let all = |list: &Value, line: &dyn Fn(&Value) -> String| Vec::from_iter(list.as_array().unwrap().iter().map(|own| line(own).replace('"', "")));
+    let all = |list: &Value, line: &dyn Fn(&Value) -> String| {
+        Vec::from_iter(list.as_array().unwrap().iter().map(|own| line(own).replace('"', "")))
+    };
     assert_eq!(all(&person["referring"], &|own| own["key"][0].to_string()), ["10", "13"]);
     assert_eq!(all(&person["disclosures"], &|own| format!("{} {}", own["recipient"], own["hops"])), ["lab 1", "uni 2"]);
     assert_eq!(
-        all(&person["disclosures"][0]["columns"], &|own| format!("{}.{} {}", own["relation"], own["column"], own["usage"])),
-        ["people.id tested", "people.name derived", "visits.cost aggregated", "visits.illness copied", "visits.person tested"]
+        all(&person["disclosures"][0]["columns"], &|own| format!(
+            "{}.{} {}",
+            own["relation"], own["column"], own["usage"]
+        )),
+        [
+            "people.id tested",
+            "people.name derived",
+            "visits.cost aggregated",
+            "visits.illness copied",
+            "visits.person tested"
+        ]
     );
-    assert_eq!((all(&person["notices"], &|own| own["state"].to_string()), &person["holds"]), (vec!["open".to_owned()], &json!([])));
+    assert_eq!(
+        (all(&person["notices"], &|own| own["state"].to_string()), &person["holds"]),
+        (vec!["open".to_owned()], &json!([]))
+    );
     let page = read(world.path("ann.html"));
-    assert!(page.contains("research &lt;b&gt;") && page.contains("passed it on to uni") && !page.contains("private-reason"));
+    assert!(
+        page.contains("research &lt;b&gt;") && page.contains("passed it on to uni") && !page.contains("private-reason")
+    );
 
     let lineage = &world.ok("lab", &format!("exchange lineage {exchange}"))[1]["outputs"][0]["facets"]["columnLineage"];
     let total = &lineage["fields"]["total"]["inputFields"][0];
     assert_eq!((&total["field"], &total["transformations"][0]["subtype"]), (&json!("cost"), &json!("AGGREGATION")));
     assert_eq!(all(&lineage["dataset"], &|own| own["field"].to_string()), ["id", "person"]);
+}
+
+#[test]
+fn exchanges_that_disagree_on_an_id_give_a_gap_and_never_another_person() {
+    let world = World::new();
+    world.join("uni");
+    world.pass(&visits(&world, "SELECT id, illness FROM visits", ""), "data", "store --key q=id");
+    let second = world.pass(&onward("id", "'regulator'"), "store", "uni");
+    world.write("new/q.csv", "id,illness\n11,flu\n12,mumps\n13,gout\n14,flu\n");
+    world.write("ids.csv", "relation,old,new\nq,10,11\nq,11,12\nq,12,13\nq,13,14\n");
+    world.ok("lab", &format!("rekey {second} --from new --mapping ids.csv"));
+    for (question, reached) in [
+        ("forward clinic visits 11", "lab q:11"),
+        ("forward clinic visits 10", "lab q:10"),
+        ("backward uni r 4", "lab q:12"),
+    ] {
+        assert_eq!(
+            (world.trace("regulator", question), gaps(&world.ok("regulator", &format!("trace {question}")))),
+            (vec![reached.to_owned()], vec!["other-key"])
+        );
+    }
+    world.refused("lab", "erase q 11 --reason notice", "missed a rekey");
+}
+
+#[test]
+fn what_another_exchange_knows_of_a_relation_counts() {
+    let world = World::new();
+    let terms = visits(&world, SORTED, "");
+    world.write("data/visits.csv", "id,person,illness\n007,1,flu\n7,2,gout\n");
+    world.pass(&terms, "data", "store");
+    world.write("data/visits.csv", "id,person,illness\n7,2,gout\n8,3,flu\n");
+    world.pass(&terms.replace(", references.person = 'people'", ""), "data", "other");
+    assert_eq!(world.trace("regulator", "forward clinic visits 007"), ["lab q:2"]);
+    assert_eq!(gaps(&world.ok("clinic", "person people 3")), ["unrecorded-reference"]);
 }

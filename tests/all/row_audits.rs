@@ -64,7 +64,13 @@ fn the_search_names_every_damaged_row_of_many_and_a_sample_only_its_own() {
 
     let (mut damaged, mut wanted) = (header.to_owned(), Vec::new());
     for row in 0..ROWS {
-        match if row == 9 { 1 } else if (65_000..66_000).contains(&row) { 0 } else { random.u32(..100) } {
+        match if row == 9 {
+            1
+        } else if (65_000..66_000).contains(&row) {
+            0
+        } else {
+            random.u32(..100)
+        } {
             0 => wanted.push(format!("visits {row} missing")),
             1 => {
                 damaged += &line(row).replace(",1\n", "x,1\n");
@@ -105,10 +111,15 @@ fn a_side_moves_from_challenges_with_its_open_audit_and_keeps_its_row_key_throug
 #[test]
 fn a_year_of_exchanges_is_received_opened_and_answered_in_bulk() {
     let world = World::new();
-    let contract = world.agree(&visits(&world, "SELECT id, illness FROM visits WHERE id = $id", "parameters.id = 'int'"));
+    let contract =
+        world.agree(&visits(&world, "SELECT id, illness FROM visits WHERE id = $id", "parameters.id = 'int'"));
     let other = world.exchange(&clinic_contract());
-    let shared: Vec<_> = (10..14).map(|row| id(&world.ok("clinic", &format!("share {contract} --from data --param id={row}")))).collect();
-    let ids = |all: &Value, field: &str| Vec::from_iter(all.as_array().unwrap().iter().map(|own| own[field].as_str().unwrap().to_owned()));
+    let shared: Vec<_> = (10..14)
+        .map(|row| id(&world.ok("clinic", &format!("share {contract} --from data --param id={row}"))))
+        .collect();
+    let ids = |all: &Value, field: &str| {
+        Vec::from_iter(all.as_array().unwrap().iter().map(|own| own[field].as_str().unwrap().to_owned()))
+    };
     assert_eq!(ids(&world.ok("lab", "receive --all --into store --contract visits")["exchanges"], "id"), shared);
     assert_eq!(ids(&world.ok("regulator", "audit open --all")["audits"], "id").len(), 10);
     assert_eq!(ids(&world.ok("lab", "audit answer --all")["audits"], "state"), ["accepted"; 5]);
@@ -126,7 +137,8 @@ fn on_a_terminal_a_failing_answer_is_sent_only_if_the_user_says_so() {
     let audit = id(&world.ok("regulator", &format!("audit open {exchange}")));
     world.edit("data/visits.csv", "11,2,mumps,50\n", "");
     for (reply, state) in [("", "open"), ("y", "rejected")] {
-        let script = format!("echo {reply} | script --quiet --command '\"$POR\" audit answer {audit} --from data' /dev/null");
+        let script =
+            format!("echo {reply} | script --quiet --command '\"$POR\" audit answer {audit} --from data' /dev/null");
         assert_holds(Run::of(world.program("clinic", "sh").args(["-c", &script])).stdout, "it lacks visits:11");
         assert_eq!(world.ok("clinic", &format!("audit show {audit}"))["state"], state);
     }
@@ -136,10 +148,16 @@ fn on_a_terminal_a_failing_answer_is_sent_only_if_the_user_says_so() {
 fn cheats_fail() {
     let lab = InProcess::new();
     let contract = lab.agree(&visits(&lab.world, ALL, ""));
-    let exchange = lab.clinic.share(bench(), contract, &mut lab.data("data"), &Default::default(), false).unwrap().exchange.id;
+    let exchange =
+        lab.clinic.share(bench(), contract, &mut lab.data("data"), &Default::default(), false).unwrap().exchange.id;
     let open = || lab.regulator.open_audit(exchange, Side::Sender).unwrap();
-    let honest = |audit: &AuditView| lab.clinic.prepare_answer(bench(), audit, None, &KeyColumns::new()).unwrap().0.answer;
-    let send = |audit: &AuditView, answer| lab.clinic.api.post_signed::<AuditView>(&format!("/v1/audits/{}/answer", audit.id), &Answer { audit: audit.id, answer });
+    let honest =
+        |audit: &AuditView| lab.clinic.prepare_answer(bench(), audit, None, &KeyColumns::new()).unwrap().0.answer;
+    let send = |audit: &AuditView, answer| {
+        lab.clinic
+            .api
+            .post_signed::<AuditView>(&format!("/v1/audits/{}/answer", audit.id), &Answer { audit: audit.id, answer })
+    };
     let verdict = |answer| send(&open(), answer).unwrap().state;
 
     let first = open();
@@ -149,19 +167,36 @@ fn cheats_fail() {
 
     let sums = |answer: &HexBytes| Sums::from_answer(&answer.0).unwrap().1;
     let own_nonce = AuditView { nonce: Some(HexBytes(vec![0; 32])), ..first.clone() };
-    assert_eq!(verdict(HexBytes(sums(&honest(&own_nonce)).plus(&sums(&replayed)).to_answer(0))), AuditState::Rejected, "saved sums");
+    assert_eq!(
+        verdict(HexBytes(sums(&honest(&own_nonce)).plus(&sums(&replayed)).to_answer(0))),
+        AuditState::Rejected,
+        "saved sums"
+    );
     assert_eq!(verdict(HexBytes(Sums::default().to_answer(0))), AuditState::Rejected, "no rows at all");
 
     lab.world.edit("data/visits.csv", "mumps,50\n12,3,gout,63", "gout,63\n12,3,mumps,50");
-    let swapped = lab.clinic.answer_audit(bench(), open().id, lab.world.path("data").to_str(), &KeyColumns::new()).unwrap().audit;
+    let swapped =
+        lab.clinic.answer_audit(bench(), open().id, lab.world.path("data").to_str(), &KeyColumns::new()).unwrap().audit;
     assert_eq!(Vec::from_iter(swapped.faults.iter().map(|own| own.key.concat())), ["11", "12"], "swapped rows");
 
     // Without its wrapping key, a party could keep sealed rows that nobody can open.
     let new = SigningKey::from_seed(&[9; 32]);
-    let rotation = Rotation { broker: lab.clinic.api.broker, party: lab.clinic.name().clone(), old: lab.clinic.api.key.public(), new: new.public() };
+    let rotation = Rotation {
+        broker: lab.clinic.api.broker,
+        party: lab.clinic.name().clone(),
+        old: lab.clinic.api.key.public(),
+        new: new.public(),
+    };
     for wrapping_key in [None, Some(HexBytes(vec![1; 32]))] {
-        let request = RotationRequest { by_old: lab.clinic.api.sign(&rotation).unwrap(), by_new: Jws::sign(&rotation, &new).unwrap(), wrapping_key };
-        assert_holds(lab.clinic.api.post::<PartyView>("/v1/rotations", &request).unwrap_err(), "lacks your wrapping key");
+        let request = RotationRequest {
+            by_old: lab.clinic.api.sign(&rotation).unwrap(),
+            by_new: Jws::sign(&rotation, &new).unwrap(),
+            wrapping_key,
+        };
+        assert_holds(
+            lab.clinic.api.post::<PartyView>("/v1/rotations", &request).unwrap_err(),
+            "lacks your wrapping key",
+        );
     }
 
     let last = open();
@@ -175,13 +210,19 @@ fn the_vectors_hold() {
     let text = |value: &Value| value.as_str().unwrap().to_owned();
     let bytes = |value: &Value| text(value).parse::<HexBytes>().unwrap().0;
     let (exchange, side) = (text(&vectors["exchange"]).parse().unwrap(), text(&vectors["side"]).parse().unwrap());
-    let (sealer, nonce) = (Sealer::new(&bytes(&vectors["row_key"]), &exchange, side).unwrap(), text(&vectors["nonce"]).parse::<Nonce>().unwrap());
+    let (sealer, nonce) = (
+        Sealer::new(&bytes(&vectors["row_key"]), &exchange, side).unwrap(),
+        text(&vectors["nonce"]).parse::<Nonce>().unwrap(),
+    );
     let (coefficients, mut expected) = (Coefficients::new(&text(&vectors["secret"]).parse().unwrap()), 0);
     for row in vectors["rows"].as_array().unwrap() {
         let (number, mut sealed) = (row["number"].as_u64().unwrap() as u32, bytes(&row["cells"]));
         sealer.seal(number, &mut sealed).unwrap();
         let tags: Vec<_> = coefficients.tags(&sealed).collect();
-        assert_eq!((sealed, json!(Vec::from_iter(tags.iter().map(u64::to_string)))), (bytes(&row["sealed"]), row["tags"].clone()));
+        assert_eq!(
+            (sealed, json!(Vec::from_iter(tags.iter().map(u64::to_string)))),
+            (bytes(&row["sealed"]), row["tags"].clone())
+        );
         expected = weighted(expected, &nonce, number, &tags);
     }
     let sums = Sums::from_bytes(&bytes(&vectors["sums"])).unwrap();

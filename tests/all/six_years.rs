@@ -10,7 +10,9 @@ use por_client::amendment::Amending;
 use por_client::audit::Migration;
 use por_client::data::KeyColumns;
 use por_client::{Party, contract::ContractFile};
-use por_protocol::api::{AmendmentKind, AmendmentScope, AmendmentState, AmendmentView, AuditState, AuditView, Fault, Side};
+use por_protocol::api::{
+    AmendmentKind, AmendmentScope, AmendmentState, AmendmentView, AuditState, AuditView, Fault, Side,
+};
 use por_protocol::provenance::whereabouts::RowId;
 use por_protocol::{ContractId, ExchangeId, Kind, Result};
 
@@ -70,7 +72,17 @@ fn no_honest_audit_fails_no_damage_goes_unnamed_no_notice_is_lost_and_no_erased_
 impl Story {
     fn new(seed: u64) -> Self {
         let (parties, faults, contracts, exchanges, models, today, happened) = Default::default();
-        let mut story = Self { lab: None, random: fastrand::Rng::with_seed(seed), parties, faults, contracts, exchanges, models, today, happened };
+        let mut story = Self {
+            lab: None,
+            random: fastrand::Rng::with_seed(seed),
+            parties,
+            faults,
+            contracts,
+            exchanges,
+            models,
+            today,
+            happened,
+        };
         story.start(World::offline(), TestClock::at(SystemClock.now()));
         for hop in 0..3 {
             let (sender, destination) = (PARTIES[hop], PARTIES[hop + 1]);
@@ -80,7 +92,10 @@ impl Story {
                 "name = 'hop'\nsender = '{sender}'\ndestination = '{destination}'\nauditors = ['regulator']\nretain = '6 years'
                 parameters.day = 'int'\nqueries.t = 'SELECT id, day, v FROM t WHERE day = $day'\nwitness.t.key = ['id']\n{scheme}"
             ));
-            let id = story.parties[hop].propose(&ContractFile::read(&story.lab().world.path("terms.toml")).unwrap()).unwrap().id;
+            let id = story.parties[hop]
+                .propose(&ContractFile::read(&story.lab().world.path("terms.toml")).unwrap())
+                .unwrap()
+                .id;
             story.contracts.push(story.parties[hop + 1].sign_contract(id).unwrap().id);
         }
         story
@@ -104,7 +119,8 @@ impl Story {
     }
 
     fn save(&self, party: usize) {
-        let lines = self.models[party].rows.iter().map(|(row, (key, value))| format!("{key},{},{value}\n", row / ROWS_A_DAY));
+        let lines =
+            self.models[party].rows.iter().map(|(row, (key, value))| format!("{key},{},{value}\n", row / ROWS_A_DAY));
         write(format!("{}/t.csv", self.place(party)), "id,day,v\n".to_owned() + &String::from_iter(lines));
     }
 
@@ -128,13 +144,30 @@ impl Story {
 
     fn share(&mut self) {
         let day = self.exchanges.len();
-        let rows = (day * ROWS_A_DAY..(day + 1) * ROWS_A_DAY).map(|row| (row, (format!("K{row}"), format!("value-{row}-first"))));
+        let rows = (day * ROWS_A_DAY..(day + 1) * ROWS_A_DAY)
+            .map(|row| (row, (format!("K{row}"), format!("value-{row}-first"))));
         self.models.iter_mut().for_each(|own| own.rows.extend(rows.clone()));
         self.save(0);
-        let (parameters, keys) = (BTreeMap::from([("day".to_owned(), day.to_string())]), KeyColumns::from([("t".to_owned(), vec!["id".to_owned()])]));
+        let (parameters, keys) = (
+            BTreeMap::from([("day".to_owned(), day.to_string())]),
+            KeyColumns::from([("t".to_owned(), vec!["id".to_owned()])]),
+        );
         let hops = (0..3).map(|hop| {
-            let id = self.surely(|own| own.parties[hop].share(bench(), own.contracts[hop], &mut own.lab().data(own.place(hop)), &parameters, false)).exchange.id;
-            self.surely(|own| own.parties[hop + 1].receive_into(bench(), id, &format!("{}/t.csv", own.place(hop + 1)), &keys));
+            let id = self
+                .surely(|own| {
+                    own.parties[hop].share(
+                        bench(),
+                        own.contracts[hop],
+                        &mut own.lab().data(own.place(hop)),
+                        &parameters,
+                        false,
+                    )
+                })
+                .exchange
+                .id;
+            self.surely(|own| {
+                own.parties[hop + 1].receive_into(bench(), id, &format!("{}/t.csv", own.place(hop + 1)), &keys)
+            });
             id
         });
         let hops = hops.collect();
@@ -145,8 +178,20 @@ impl Story {
         let (key, value) = &self.models[party].rows[&row];
         let new = self.lab().world.path("new");
         write(new.join("t.csv"), format!("id,day,v\n{key},{},{}\n", row / ROWS_A_DAY, corrected(value, party)));
-        let scope = AmendmentScope { kind, relation: "t".to_owned(), keys: vec![vec![key.clone()]], by: Vec::new(), cascade: false };
-        let amending = Amending { scope, reason: "asked".to_owned(), from: vec![new.display().to_string()], before: Vec::new(), keys: KeyColumns::new() };
+        let scope = AmendmentScope {
+            kind,
+            relation: "t".to_owned(),
+            keys: vec![vec![key.clone()]],
+            by: Vec::new(),
+            cascade: false,
+        };
+        let amending = Amending {
+            scope,
+            reason: "asked".to_owned(),
+            from: vec![new.display().to_string()],
+            before: Vec::new(),
+            keys: KeyColumns::new(),
+        };
         self.parties[party].amend(bench(), &amending, &self.parties[party].plan_amendment(&amending.scope)?)
     }
 
@@ -176,7 +221,10 @@ impl Story {
             self.note("hold");
         }
         let (asked, approved) = (self.surely(|own| own.request(0, row, kind)), self.random.u32(..5) > 0);
-        assert_eq!((asked.state, self.audit(0, exchange, Side::Sender).state), (AmendmentState::Pending, AuditState::Accepted));
+        assert_eq!(
+            (asked.state, self.audit(0, exchange, Side::Sender).state),
+            (AmendmentState::Pending, AuditState::Accepted)
+        );
         self.surely(|own| own.lab().regulator.decide_amendment(asked.id, approved, ""));
         if approved {
             self.amended(0, row, kind);
@@ -204,7 +252,10 @@ impl Story {
 
     fn audit(&self, party: usize, exchange: ExchangeId, side: Side) -> AuditView {
         let audit = self.lab().regulator.open_audit(exchange, side).unwrap();
-        self.parties[party].answer_audit_from(bench(), audit.id, &[self.place(party)], &KeyColumns::new()).unwrap().audit
+        self.parties[party]
+            .answer_audit_from(bench(), audit.id, &[self.place(party)], &KeyColumns::new())
+            .unwrap()
+            .audit
     }
 
     fn lose_and_restore(&mut self, row: usize) {
@@ -214,7 +265,9 @@ impl Story {
         self.surely(|own| own.parties[party].move_to_row_audits(bench(), exchange, &[], &KeyColumns::new()));
         let fault = if self.random.bool() { Fault::Missing } else { Fault::Changed };
         self.models[party].rows.remove(&row);
-        self.models[party].rows.extend((fault == Fault::Changed).then(|| (row, (kept.0.clone(), "damaged".to_owned()))));
+        self.models[party]
+            .rows
+            .extend((fault == Fault::Changed).then(|| (row, (kept.0.clone(), "damaged".to_owned()))));
         self.save(party);
         let named = self.audit(party, exchange, side).faults.into_iter().map(|own| (own.key.concat(), own.fault));
         assert_eq!(Vec::from_iter(named), [(kept.0.clone(), fault)]);
@@ -231,7 +284,9 @@ impl Story {
         key.clone_from(&new);
         self.save(0);
         let migration = Migration { keys: [(old, vec![new])].into(), ..Migration::default() };
-        self.surely(|own| own.parties[0].rekey(own.exchanges[row / ROWS_A_DAY][0], &migration, &mut own.lab().data(own.place(0))));
+        self.surely(|own| {
+            own.parties[0].rekey(own.exchanges[row / ROWS_A_DAY][0], &migration, &mut own.lab().data(own.place(0)))
+        });
         self.note("rekey");
     }
 
@@ -239,16 +294,33 @@ impl Story {
         let mut overdue = BTreeSet::new();
         for (at, (party, model)) in self.parties.iter().zip(&self.models).enumerate() {
             let own = party.notices(None, true).unwrap().into_iter().filter(|own| own.party == *party.name());
-            let (mut found, mut owed): (Vec<_>, Vec<_>) = (own.map(|own| (own.key.unwrap().concat(), own.kind)).collect(), model.notices.iter().map(|(row, kind, _)| (format!("K{row}"), *kind)).collect());
+            let (mut found, mut owed): (Vec<_>, Vec<_>) = (
+                own.map(|own| (own.key.unwrap().concat(), own.kind)).collect(),
+                model.notices.iter().map(|(row, kind, _)| (format!("K{row}"), *kind)).collect(),
+            );
             found.sort();
             owed.sort();
             assert_eq!(found, owed, "the notices of {}", party.name());
-            overdue.extend(model.notices.iter().filter(|(.., day)| self.today - day > 30).map(|(row, ..)| (self.exchanges[row / ROWS_A_DAY][at - 1], "notice-overdue".to_owned())));
+            overdue.extend(
+                model
+                    .notices
+                    .iter()
+                    .filter(|(.., day)| self.today - day > 30)
+                    .map(|(row, ..)| (self.exchanges[row / ROWS_A_DAY][at - 1], "notice-overdue".to_owned())),
+            );
             party.scrub_copies().unwrap();
-            model.retired.iter().for_each(|value| assert!(!is_in_any_file(party.home.path(), value), "{} has {value}", party.name()));
+            model
+                .retired
+                .iter()
+                .for_each(|value| assert!(!is_in_any_file(party.home.path(), value), "{} has {value}", party.name()));
         }
         let all = self.lab().regulator.exchanges(None).unwrap();
-        assert_eq!(BTreeSet::from_iter(all.iter().flat_map(|own| own.anomalies().iter().map(|found| (own.id, found.kind.to_string())))), overdue);
+        assert_eq!(
+            BTreeSet::from_iter(
+                all.iter().flat_map(|own| own.anomalies().iter().map(|found| (own.id, found.kind.to_string())))
+            ),
+            overdue
+        );
     }
 
     /// From the live tables, and then from the saved witnesses and the remembered places.
@@ -256,7 +328,11 @@ impl Story {
         for is_live in [true, false] {
             for (at, party) in self.parties.iter().enumerate() {
                 let sides = [(Some(at), Side::Sender), (at.checked_sub(1), Side::Destination)];
-                let own = self.exchanges.iter().flat_map(|hops| sides.map(|(hop, side)| Some((*hops.get(hop?)?, side)))).flatten();
+                let own = self
+                    .exchanges
+                    .iter()
+                    .flat_map(|hops| sides.map(|(hop, side)| Some((*hops.get(hop?)?, side))))
+                    .flatten();
                 let audits: Vec<_> = own.map(|(id, side)| self.lab().regulator.open_audit(id, side).unwrap()).collect();
                 let from = Vec::from_iter(is_live.then(|| self.place(at)));
                 for answered in party.answer_audits(bench(), &audits, &from, &KeyColumns::new(), None) {

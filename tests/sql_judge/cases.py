@@ -4,6 +4,14 @@ ZEROS = "(SELECT id, (id - 5)::float8 * 0 AS v FROM t) z"
 SAME = [
     "SELECT length(trunc(1.5, 2020)::text) AS x",
     "SELECT upper('é') AS x",
+    *(
+        f"SELECT id FROM t WHERE {own} {sign} {bound} OR -{bound} {sign} {own} * 9"
+        for own in ["id - 5", "c_numeric"]
+        for sign in ["<", "<=", ">", ">="]
+        for bound in ["0.505", "2.0 / 3"]
+    ),
+    "SELECT id, regr_count(c_float, c_float) OVER (ORDER BY id ROWS BETWEEN 1 FOLLOWING AND 3 FOLLOWING) AS x FROM t",
+    "SELECT id, (SELECT regr_count(u.c_float, u.c_float) FROM t u WHERE u.id = t.id + 5) AS x FROM t",
     # Zero has no sign, wherever values are told apart.
     f"SELECT count(DISTINCT v) AS x FROM {ZEROS}",
     f"SELECT count(*) AS x FROM (SELECT DISTINCT v FROM {ZEROS}) d",

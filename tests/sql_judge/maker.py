@@ -140,6 +140,9 @@ class Maker:
                 arguments.append(self.pick("1", "2", "3"))
             elif name in ORDERED_SETS and at < len(signature.parameters) - 1:
                 arguments.append(self.pick("0", "0.3", "0.5", "1"))
+            elif name in ORDERED_SETS and kind == "interval":
+                # `1 mon` and `30 days` tie, and SQL leaves open which is taken. This spells equal ones alike.
+                arguments.append(f"justify_interval({self.value(kind, depth, table)})")
             else:
                 for _ in range(self.pick(1, 2) if parameter.endswith("...") else 1):
                     arguments.append(self.value(self.kind() if kind in ("printed", "scalar") else kind, depth, table))

@@ -13,7 +13,20 @@ NITRO_STEP = "attestation verify nitro.cbor --pcr0 {pcr0}"
 
 
 def play(stage: Stage) -> None:
-    for part in [offline, joining, packs, contracts, sharing, questions, audits, migrating, amending, ending, misuse, outage]:
+    for part in [
+        offline,
+        joining,
+        packs,
+        contracts,
+        sharing,
+        questions,
+        audits,
+        migrating,
+        amending,
+        ending,
+        misuse,
+        outage,
+    ]:
         part(stage)
 
 

@@ -183,6 +183,7 @@ def further_months(check, deployment, past):
 def erasure(check, deployment, past):
     feed = next(feed for feed in past.feeds if feed.source is POSTGRES and feed.destination == "Parquet")
     with check("a row of the release's exchanges is erased on both sides, and their audits still pass"):
+        deployment.por(AUDITOR, "exchange", "release", past.feeds[0].exchanges[0])
         request = ["erase", POSTGRES.relation, *POSTGRES.key.values(), "--reason", "asked"]
         deployment.por(AUDITOR, "amendment", "approve", deployment.por(SENDER, *request)["id"])
         deployment.postgres.run(SENDER, "DELETE FROM samples WHERE ward = 'W1'")

@@ -235,7 +235,7 @@ class Places(Case):
                 [list(witness), witness["t"]["references"]], [["sales.region", "t"], {"v": "sales.region"}]
             )
         data.run("CREATE TABLE sales.t (id int, v int)")
-        self.refuses(f"{data}?options=-csearch_path%3Dsales", "SELECT v FROM public.t", "the search path")
+        self.refuses(f"{data}?options=-csearch_path%3Dsales", "SELECT v FROM public.t", "`t` is that of `sales`")
 
     def test_adbc_pushes_the_cut_down_to_duckdb(self):
         path = self.rig.files() / "clinic.duckdb"

@@ -143,15 +143,17 @@ class Storing(Case):
             self.assertTrue(all(self.rig.passes(LAB, exchange, place) for exchange in month.exchanges))
 
     def test_postgresql_as_it_is_run(self):
-        source = self.rig.database(f"""CREATE TABLE t (id int PRIMARY KEY, r real, j json, u uuid, a text[], m money);
-                                       INSERT INTO t VALUES (7, 0.1, '{{"b":1,  "a":2}}', '{UUID}', '{{x,"y z"}}', 9)""")
+        source = self.rig.database(f"""
+            CREATE TABLE t (id int PRIMARY KEY, r real, j json, u uuid, a text[], m money, us uuid[]);
+            INSERT INTO t VALUES (7, 0.1, '{{"b":1,  "a":2}}', '{UUID}', '{{x,"y z"}}', 9, '{{{UUID}}}')""")
         for key in ["serial", "int GENERATED ALWAYS AS IDENTITY"]:
             name, month = self.feed("SELECT * FROM t")
             place = self.rig.database(f"""
-                CREATE TABLE {name} (id {key} PRIMARY KEY, r float8, j jsonb, u uuid, a text[], m money) PARTITION BY RANGE (id);
+                CREATE TABLE {name} (id {key} PRIMARY KEY, r float8, j jsonb, u uuid, a text[], m money, us uuid[])
+                    PARTITION BY RANGE (id);
                 CREATE TABLE early PARTITION OF {name} FOR VALUES FROM (0) TO (100)""")
             month(source, place)
-            self.assertEqual(place.run(f"SELECT j->>'a', a[2], m FROM {name}"), "2|y z|$9.00")
+            self.assertEqual(place.run(f"SELECT j->>'a', a[2], m, us[1] = u FROM {name}"), "2|y z|$9.00|t")
             self.assertEqual(place.run(f"INSERT INTO {name} DEFAULT VALUES RETURNING id"), "8")
             place.run(f"UPDATE {name} SET m = 10")
             check = json.loads(self.rig.attempt(LAB, "check", month.exchanges[0], "--from", place).stdout)

@@ -96,9 +96,15 @@ impl Amendments {
     ) -> Result<()> {
         let (sender, destination) =
             (self.vaults.kept(exchange, Side::Sender)?, self.vaults.kept(exchange, Side::Destination)?);
-        let (steps, gone) = (sender.steps()?, destination.in_force()?);
-        let steps = if of.kind == AmendmentKind::Erase { steps.links() } else { &[] };
-        let rows = sender.provenance()?.about(nodes, steps, sender.details.results.len()).into_iter();
+        let (gone, amended) = (destination.in_force()?, sender.in_force()?);
+        let (steps, erased) = (
+            if of.kind == AmendmentKind::Erase { sender.ties()?.steps } else { Vec::new() },
+            amended.keys().copied().filter(|&own| is_erased(&amended, own)),
+        );
+        let rows = sender
+            .provenance()?
+            .about((nodes, &Vec::from_iter(erased)), &steps, sender.details.results.len())
+            .into_iter();
         for number in
             rows.map(|(result, ordinal)| destination.number(result, ordinal)).filter(|&own| !is_erased(&gone, own))
         {

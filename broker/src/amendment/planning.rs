@@ -1,5 +1,7 @@
 //! Which rows of which exchanges an amendment covers, whether it is allowed, and who must approve it.
 
+use crate::exchange::Target;
+use std::collections::BTreeMap;
 use std::collections::BTreeSet;
 
 use por_policies::Amending;
@@ -25,6 +27,7 @@ pub(super) struct Part<'a> {
     pub noticed: BTreeSet<u32>,
     /// For a correction, those of each row.
     pub tags: Vec<Vec<u64>>,
+    pub references: BTreeMap<u32, Vec<Target>>,
 }
 
 impl Amendments {
@@ -64,11 +67,19 @@ impl Amendments {
         } else {
             Key::Columns(scope.by.iter().map(|own| own.to_lowercase()).collect())
         };
-        let sought = Sought { relation: scope.relation.clone(), key, keys: scope.keys.clone() };
+        let sought = Sought { relation: scope.relation.clone(), key, keys: scope.keys.clone(), is_text: false };
         let sides = exchanges.iter().filter_map(|own| Some((own, own.terms().side_of(&caller.name)?)));
-        let found = self.vaults.find(sides, &sought, scope.cascade)?;
-        if found.found_by.len() > 1 {
-            let keys = quoted_list(found.found_by.iter().map(|key| key.join(",")));
+        let mut found = self.vaults.find(sides, &sought, scope.cascade)?;
+        let is_out_of_step = |own: &Exchange| found.reading.out_of_step.contains(&own.record.id);
+        if let Some(own) = exchanges.iter().find(|own| is_out_of_step(own) && own.record.is_binding(self.clock.now())) {
+            let id = own.record.id.short();
+            return Err(Kind::Conflict
+                .because(format!("exchange {id} has missed a rekey, so it may mean other rows by these ids"))
+                .help(format!("run `por rekey {id}` first")));
+        }
+        found.sides.retain(|(own, _)| !is_out_of_step(own.exchange));
+        if found.reading.found_by.len() > 1 {
+            let keys = quoted_list(found.reading.found_by.iter().map(|key| key.join(",")));
             return Err(Error::invalid(format!(
                 "exchanges know `{}` by the keys {keys}, so this may be several people's rows",
                 scope.relation
@@ -80,7 +91,7 @@ impl Amendments {
             noticed.extend(kept.sought(&kept.with_unanswered_notices(numbers)?)?);
             unknown = kept.lacking(Sought { keys: unknown, ..sought.clone() }, numbers)?;
         }
-        let mut plan = Plan { parts: Vec::new(), earlier: None, unknown, gaps: found.gaps };
+        let mut plan = Plan { parts: Vec::new(), earlier: None, unknown, gaps: found.reading.gaps };
         for (kept, mut numbers) in found.sides {
             let hits = noticed.iter().map(|own| kept.find(own)).collect::<Result<Vec<_>>>()?;
             let noticed: BTreeSet<_> = hits.into_iter().flat_map(|own| own.numbers).collect();
@@ -94,7 +105,13 @@ impl Amendments {
             let is_asked =
                 |own: u32| scope.kind == AmendmentKind::Erase && is_erased(&requested, own) && !noticed.contains(&own);
             numbers.retain(|&own| !is_erased(&in_force, own) && !is_asked(own));
-            plan.parts.extend((!numbers.is_empty()).then(|| Part { kept, numbers, noticed, tags: Vec::new() }));
+            plan.parts.extend((!numbers.is_empty()).then(|| Part {
+                kept,
+                numbers,
+                noticed,
+                tags: Vec::new(),
+                references: BTreeMap::new(),
+            }));
         }
         Ok(plan)
     }

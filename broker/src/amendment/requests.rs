@@ -47,6 +47,7 @@ impl Amendments {
                 reason: reason.clone(),
                 numbers: part.numbers.clone(),
                 tags: part.tags.clone(),
+                references: part.references.clone(),
             };
             let (exchange, side, kind, body) =
                 (part.kept.exchange.record.id, part.kept.side, scope.kind, part.kept.vault.put_json(&body)?);
@@ -113,9 +114,13 @@ impl Part<'_> {
         let (sealer, coefficients) =
             (Sealer::new(&own.row_key.0, &id, self.kept.side)?, Coefficients::new(&details.secret));
         let (cells, mut changed): (BTreeMap<_, _>, _) =
-            (own.rows.iter().map(|row| (row.number, &row.cells.0)).collect(), Vec::new());
+            (own.rows.iter().map(|row| (row.number, row)).collect(), Vec::new());
         for &number in &self.numbers {
-            let mut row = Vec::clone(cells.get(&number).ok_or_else(lacking)?);
+            let given = cells.get(&number).ok_or_else(lacking)?;
+            if let Some(ids) = given.references.as_ref().filter(|_| !self.is_inbound()) {
+                self.references.insert(number, ids.iter().map(|id| self.kept.target(id)).collect::<Result<_>>()?);
+            }
+            let mut row = given.cells.0.clone();
             sealer.seal(number, &mut row)?;
             let tags: Vec<_> = coefficients.tags(&row).collect();
             let before =

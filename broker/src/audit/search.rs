@@ -1,4 +1,4 @@
-//! After a rejection, sums over ever fewer rows name those that are missing or changed. Each row is tried only once.
+//! After a rejection, sums over ever fewer rows name those that are missing or changed.
 
 use std::collections::VecDeque;
 

@@ -1,5 +1,6 @@
 //! What a ledger holds of an exchange's amendments, and what they have made of its rows. These are a stored format.
 
+use por_protocol::provenance::whereabouts::RowId;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -40,7 +41,13 @@ pub struct AmendmentBody {
     pub numbers: Vec<u32>,
     /// For a correction within retention, each row's new tags.
     pub tags: Vec<Vec<u64>>,
+    /// For such a correction by the sender, what each row references now.
+    #[serde(default)]
+    pub references: BTreeMap<u32, Vec<Target>>,
 }
+
+/// A referenced row, by its id at sharing, and its number if the witness has it.
+pub type Target = (RowId, Option<u32>);
 
 /// What stands in the place of a row.
 pub struct Replacement {
@@ -48,6 +55,8 @@ pub struct Replacement {
     pub kind: AmendmentKind,
     /// Empty if no audit asks for the row any more.
     pub tags: Vec<u64>,
+    /// None if they are as they were shared.
+    pub references: Option<Vec<Target>>,
 }
 
 /// By the rows' numbers.
@@ -88,7 +97,9 @@ impl KeptRows<'_> {
             for (at, &number) in body.numbers.iter().enumerate() {
                 if !is_erased(&amended, number) {
                     let tags = body.tags.get(at).cloned().unwrap_or_default();
-                    amended.insert(number, Replacement { amendment: record.id, kind: record.kind, tags });
+                    let references =
+                        body.references.get(&number).cloned().or_else(|| amended.remove(&number)?.references);
+                    amended.insert(number, Replacement { amendment: record.id, kind: record.kind, tags, references });
                 }
             }
         }

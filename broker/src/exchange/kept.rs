@@ -1,5 +1,8 @@
 //! The rows that one side keeps: their numbers, their ids, and which of them somebody means.
 
+use por_protocol::Digest;
+use por_protocol::data::CONTENT_KEY;
+use std::collections::BTreeSet;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
@@ -22,6 +25,8 @@ pub struct KeptRows<'a> {
     pub vault: Vault<'a>,
     pub details: Arc<Details>,
     pub numbering: Numbering,
+    /// The object that holds the ids.
+    ids: Option<Digest>,
 }
 
 #[derive(Default)]
@@ -36,7 +41,14 @@ pub struct Hits {
 impl Vaults {
     pub fn kept<'a>(&'a self, exchange: &'a Exchange, side: Side) -> Result<KeptRows<'a>> {
         let (vault, details) = (self.vault(&exchange.record)?, self.details(&exchange.record)?);
-        Ok(KeptRows { exchange, side, vault, numbering: Numbering::of(&details.sides.of(side).keeps), details })
+        Ok(KeptRows {
+            exchange,
+            side,
+            vault,
+            ids: details.sides.of(side).whereabouts,
+            numbering: Numbering::of(&details.sides.of(side).keeps),
+            details,
+        })
     }
 }
 
@@ -57,9 +69,20 @@ impl KeptRows<'_> {
         self.own().keeps.get(self.numbering.row(number).relation as usize)
     }
 
+    /// The same rows under the ids that this object holds.
+    pub fn with_ids(&self, object: Digest) -> Self {
+        Self {
+            ids: Some(object),
+            vault: self.vault.clone(),
+            details: Arc::clone(&self.details),
+            numbering: self.numbering.clone(),
+            ..*self
+        }
+    }
+
     /// Empty until a destination has returned its mapping.
     pub fn whereabouts(&self) -> Result<Arc<Whereabouts>> {
-        Ok(self.own().whereabouts.map(|object| self.vault.whereabouts(object)).transpose()?.unwrap_or_default())
+        Ok(self.ids.map(|object| self.vault.whereabouts(object)).transpose()?.unwrap_or_default())
     }
 
     /// Without a mapping, a row goes by its result's name and its `_row`.
@@ -81,12 +104,28 @@ impl KeptRows<'_> {
             self.ids(numbers)?.into_iter().for_each(|id| all.entry(id.relation).or_default().push(id.key));
         }
         let key = |relation: &str| self.key_of(relation).map_or(Key::Unknown, Key::Columns);
-        Ok(all.into_iter().map(|(relation, keys)| Sought { key: key(&relation), relation, keys }).collect())
+        Ok(all
+            .into_iter()
+            .map(|(relation, keys)| Sought { key: key(&relation), relation, keys, is_text: false })
+            .collect())
     }
 
     /// In lower case. A mapping need not name them.
     pub fn key_of(&self, relation: &str) -> Option<Vec<String>> {
-        self.stated_key(relation).map(|key| key.iter().map(|name| name.to_lowercase()).collect())
+        let key = self.stated_key(relation)?;
+        // A digest of other columns is another key.
+        let columns = self
+            .own()
+            .keeps
+            .iter()
+            .filter(|own| key == &[CONTENT_KEY] && is_same(&own.name, relation))
+            .flat_map(|own| &own.columns);
+        let digested = BTreeSet::from_iter(columns.map(|own| own.name.to_lowercase()));
+        Some(if digested.is_empty() {
+            key.iter().map(|name| name.to_lowercase()).collect()
+        } else {
+            vec![Vec::from_iter(digested).join("+")]
+        })
     }
 
     pub fn find(&self, sought: &Sought) -> Result<Hits> {
@@ -108,7 +147,7 @@ impl KeptRows<'_> {
                     hits.gap = Some(self.other_key(relation));
                 }
                 let Some(order) = order else { continue };
-                let types = self.key_types(at, relation);
+                let types = self.key_types(at, relation, sought);
                 let wanted: Vec<_> = sought
                     .in_order(&order)
                     .flat_map(|key| spellings(RowId { relation: relation.clone(), key }, &types))
@@ -130,7 +169,7 @@ impl KeptRows<'_> {
         }
         for ((at, relation), ids) in held {
             let Some(order) = sought.order_for(self.key_of(relation).as_deref()) else { continue };
-            let (types, rest) = (self.key_types(at, relation), Sought { keys, ..sought.clone() });
+            let (types, rest) = (self.key_types(at, relation, &sought), Sought { keys, ..sought.clone() });
             let is_held =
                 |key| spellings(RowId { relation: relation.clone(), key }, &types).any(|id| ids.contains(&id));
             keys = rest
@@ -155,11 +194,21 @@ impl KeptRows<'_> {
         keys.get(relation).or_else(|| keys.iter().find(|(own, _)| is_same(own, relation)).map(|(_, key)| key))
     }
 
-    fn key_types(&self, at: usize, relation: &str) -> Vec<Option<&Type>> {
+    pub(super) fn has_text_key(&self, sought: &Sought) -> Result<bool> {
+        let all = self.whereabouts()?;
+        let mut parts = all
+            .0
+            .iter()
+            .enumerate()
+            .filter(|(_, ids)| ids.relations().iter().any(|own| is_same(own, &sought.relation)));
+        Ok(parts.any(|(at, _)| self.key_types(at, &sought.relation, sought).contains(&Some(&Type::Text))))
+    }
+
+    fn key_types(&self, at: usize, relation: &str, sought: &Sought) -> Vec<Option<&Type>> {
         let part = if self.side == Side::Sender { &self.own().keeps } else { &self.details.results }.get(at);
         let key = if self.side == Side::Sender { part.map(|own| &own.key) } else { self.stated_key(relation) };
         let typed = |name: &String| part?.column(name).filter(|own| own.name != ROW_ID).map(|own| &own.logical);
-        key.into_iter().flatten().map(typed).collect()
+        key.into_iter().flatten().map(|name| typed(name).filter(|own| !sought.is_text || **own != Type::Int)).collect()
     }
 }
 

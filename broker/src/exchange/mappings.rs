@@ -76,6 +76,9 @@ impl Delivery {
         same_subject(rekey.exchange, id, "exchange")?;
         exchange.must_be(rekey.side, caller)?;
         let ids = self.read_row_ids(&exchange, rekey.side, file, rekey.sha256)?;
+        let before = self.vaults.kept(&exchange, rekey.side)?;
+        before.erased_must_stay_apart(&ids)?;
+        let moves_rows = *before.whereabouts()? != ids;
         let exchange = self.exchanges.update(&exchange, (Event::Rekey, "rows were rekeyed"), |entry, exchange| {
             let mut details = Details::clone(&*self.vaults.details(&exchange.record)?);
             let (kept, counts) = (details.sides.of_mut(rekey.side), exchange.record.sides.of_mut(rekey.side));
@@ -89,6 +92,8 @@ impl Delivery {
                 return Err(Kind::Conflict.because("another rekey came in between").help("run `por rekey` again"));
             }
             counts.rekeys += 1;
+            kept.renumbered =
+                kept.whereabouts.filter(|_| moves_rows).map(|own| (self.clock.milliseconds(), own)).or(kept.renumbered);
             let object = self.vaults.vault(&exchange.record)?.put(&ids.to_bytes()?)?;
             (kept.whereabouts, kept.layout, kept.rekey) = (Some(object), rekey.layout.clone(), Some(signed.clone()));
             entry.header.objects.push(object);

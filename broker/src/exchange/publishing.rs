@@ -177,6 +177,7 @@ impl Publisher {
                 whereabouts: None,
                 layout: Layout::default(),
                 rekey: None,
+                renumbered: None,
                 rows,
             },
         ))

@@ -126,6 +126,9 @@ pub struct SideDetails {
     pub rekey: Option<Jws>,
     #[serde(default)]
     pub rows: Option<RowDetails>,
+    /// When a rekey last changed a row's id, in milliseconds, and the object that holds the ids before it.
+    #[serde(default)]
+    pub renumbered: Option<(i64, Digest)>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]

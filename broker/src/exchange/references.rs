@@ -1,5 +1,7 @@
 //! Where a witness's declared references lead, as far as the exchange has recorded that.
 
+use super::amended::Target;
+use por_protocol::provenance::whereabouts::RowId;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -26,19 +28,20 @@ impl Vault<'_> {
 }
 
 impl KeptRows<'_> {
-    /// Its links are the steps from each row to those that it references.
-    pub fn steps(&self) -> Result<Arc<Provenance>> {
-        self.details.references.map_or_else(|| self.provenance(), |own| self.vault.provenance(own.steps))
+    /// As the corrections that are in force have left them.
+    pub fn ties(&self) -> Result<Ties> {
+        self.corrected_ties(false)
+    }
+
+    /// With those that a correction has replaced, since the rows were shared with them.
+    pub fn ties_ever(&self) -> Result<Ties> {
+        self.corrected_ties(true)
     }
 
     /// The rows that reference these, along any chain. A `sought` row may be referenced without being kept.
-    pub fn referring(&self, numbers: &[u32], sought: &[Sought]) -> Result<Vec<u32>> {
-        if !self.has_references() {
-            return Ok(Vec::new());
-        }
+    pub fn referring(&self, ties: &Ties, numbers: &[u32], sought: &[Sought]) -> Vec<u32> {
         let mut found = Vec::new();
-        for (followed, sought) in self.followed()?.iter().flat_map(|own| sought.iter().map(move |sought| (own, sought)))
-        {
+        for (followed, sought) in ties.followed.iter().flat_map(|own| sought.iter().map(move |sought| (own, sought))) {
             let key = self
                 .exchange
                 .terms()
@@ -54,15 +57,52 @@ impl KeptRows<'_> {
             let keys: BTreeSet<_> = sought.in_order(&order).collect();
             found.extend(followed.strays.iter().filter(|(_, key)| keys.contains(key)).map(|(node, _)| *node));
         }
-        found.extend(Ties::below(self.steps()?.links(), &[numbers, &found].concat()));
+        found.extend(Ties::below(&ties.steps, &[numbers, &found].concat()));
         found.sort_unstable();
         found.dedup();
-        Ok(found)
+        found
     }
 
-    /// The rows that these reference, along any chain.
+    /// The rows that these reference or have referenced, along any chain.
     pub fn referenced(&self, numbers: &[u32]) -> Result<Vec<u32>> {
-        Ok(if self.has_references() { Ties::above(self.steps()?.links(), numbers) } else { Vec::new() })
+        Ok(Ties::above(&self.ties_ever()?.steps, numbers))
+    }
+
+    /// Finds the rows that a correction says are referenced.
+    pub fn target(&self, id: &RowId) -> Result<Target> {
+        let (all, at) = (
+            self.vault.whereabouts(self.details.original_ids)?,
+            self.own().keeps.iter().position(|own| own.name == id.relation),
+        );
+        Ok((id.clone(), at.and_then(|at| Some(self.number(at, *all.0.get(at)?.find([id]).first()?)))))
+    }
+
+    fn corrected_ties(&self, keeps_former: bool) -> Result<Ties> {
+        if !self.has_references() {
+            return Ok(Ties::default());
+        }
+        let steps =
+            self.details.references.map_or_else(|| self.provenance(), |own| self.vault.provenance(own.steps))?;
+        let (mut ties, amended) =
+            (Ties { steps: steps.links().to_vec(), followed: Vec::clone(&*self.followed()?) }, self.in_force()?);
+        let is_kept = |node: &u32| keeps_former || amended.get(node).is_none_or(|own| own.references.is_none());
+        ties.steps.retain(|(from, _)| is_kept(from));
+        ties.followed.iter_mut().for_each(|own| own.strays.retain(|(from, _)| is_kept(from)));
+        for (&from, (id, number)) in
+            amended.iter().flat_map(|(from, own)| own.references.iter().flatten().map(move |target| (from, target)))
+        {
+            match number {
+                Some(to) => ties.steps.push((from, *to)),
+                None => ties.followed.push(Followed {
+                    from: String::new(),
+                    columns: Vec::new(),
+                    to: id.relation.clone(),
+                    strays: vec![(from, id.key.clone())],
+                }),
+            }
+        }
+        ties.steps.sort();
+        Ok(ties)
     }
 
     /// If kept rows may lead to a row of this relation, and the exchange does not know to which.
@@ -86,7 +126,7 @@ impl KeptRows<'_> {
         let mut unknown =
             self.unknown_targets(numbers.iter().filter_map(|&own| self.part_of(own)).map(|own| own.name.as_str()))?;
         let is_reached = |own: &&Followed| own.strays.iter().any(|(node, _)| numbers.binary_search(node).is_ok());
-        unknown.extend(self.followed()?.iter().filter(is_reached).map(|own| own.to.clone()));
+        unknown.extend(self.ties_ever()?.followed.iter().filter(is_reached).map(|own| own.to.clone()));
         Ok(unknown.iter().map(|own| self.unrecorded(own)).collect())
     }
 
@@ -94,7 +134,7 @@ impl KeptRows<'_> {
         if !self.has_references() {
             return Ok(BTreeSet::new());
         }
-        let (terms, followed) = (self.exchange.terms(), self.followed()?);
+        let (terms, followed) = (self.exchange.terms(), self.ties()?.followed);
         let mut reached: BTreeSet<String> = BTreeSet::from_iter(from).into_iter().map(str::to_owned).collect();
         let linked = if self.details.references.is_some() {
             Vec::new()
@@ -128,7 +168,7 @@ impl KeptRows<'_> {
         Ok(self.details.references.map(|own| self.vault.json(own.followed)).transpose()?.unwrap_or_default())
     }
 
-    fn unrecorded(&self, relation: &str) -> Gap {
+    pub(super) fn unrecorded(&self, relation: &str) -> Gap {
         let id = self.exchange.record.id.short();
         GapKind::UnrecordedReference
             .because(format!("exchange {id} did not record all the references that lead to `{relation}`"))

@@ -1,5 +1,7 @@
 //! Rows of a result may share an id only if their kept values are equal. Otherwise a trace would name two people.
 
+use super::amended::is_erased;
+use super::kept::KeptRows;
 use std::collections::HashMap;
 
 use por_protocol::archive::manifest::Manifest;
@@ -30,6 +32,23 @@ impl Delivery {
             .staged_size(&name)
             .map_err(|error| error.within("rows share an id, and cannot be compared"))?;
         self.admission.run(size, &terms.limits, || {}, compare)
+    }
+}
+
+impl KeptRows<'_> {
+    pub(super) fn erased_must_stay_apart(&self, new: &Whereabouts) -> Result<()> {
+        let amended = self.in_force()?;
+        for (at, ids) in new.0.iter().enumerate().filter(|_| !amended.is_empty()) {
+            let is_gone = |row: usize| is_erased(&amended, self.number(at, row as u32));
+            if let Some((row, _)) = sharing(ids).into_iter().find(|&(one, other)| is_gone(one) != is_gone(other)) {
+                return Err(Error::invalid(format!(
+                    "an erased row and another would both have the id `{}`",
+                    ids.get(row)
+                ))
+                .help("give the erased one an id of its own"));
+            }
+        }
+        Ok(())
     }
 }
 

@@ -1,14 +1,9 @@
-//! Rows as somebody names them, and all the sides of one party that keep them.
+//! Rows as somebody names them.
 
-use por_protocol::provenance::whereabouts::RowId;
-use std::collections::{BTreeMap, BTreeSet, HashSet};
-
-use por_protocol::Result;
 use por_protocol::api::{Gap, GapKind, Side};
+use por_protocol::provenance::whereabouts::RowId;
 
-use super::kept::KeptRows;
 use super::published::Exchange;
-use super::vault::Vaults;
 
 /// Some rows of one relation.
 #[derive(Clone)]
@@ -16,6 +11,8 @@ pub struct Sought {
     pub relation: String,
     pub key: Key,
     pub keys: Vec<Vec<String>>,
+    /// The relation's key is known to be text, so that `007` is not `7`.
+    pub is_text: bool,
 }
 
 /// Which columns the keys are of.
@@ -29,19 +26,9 @@ pub enum Key {
     Columns(Vec<String>),
 }
 
-pub struct Found<'a> {
-    /// Each side that has any of the rows, and their numbers.
-    pub sides: Vec<(KeptRows<'a>, Vec<u32>)>,
-    /// The rows that were added for referencing those.
-    pub referring: Vec<Sought>,
-    pub gaps: Vec<Gap>,
-    /// The key columns under which the rows were found. If there are several, they need not be the same rows.
-    pub found_by: BTreeSet<Vec<String>>,
-}
-
 impl Sought {
     pub fn typed(relation: &str, key: &[String]) -> Self {
-        Self { relation: relation.to_owned(), key: Key::Typed, keys: vec![key.to_vec()] }
+        Self { relation: relation.to_owned(), key: Key::Typed, keys: vec![key.to_vec()], is_text: false }
     }
 
     pub fn ids(&self) -> impl Iterator<Item = RowId> {
@@ -65,59 +52,6 @@ impl Sought {
     }
 }
 
-impl Vaults {
-    /// With `cascade`, also the kept rows that reference them along any chain, wherever those are kept.
-    pub fn find<'a>(
-        &'a self,
-        sides: impl Iterator<Item = (&'a Exchange, Side)>,
-        start: &Sought,
-        cascade: bool,
-    ) -> Result<Found<'a>> {
-        let (mut all, mut gaps, mut referring) = (Vec::new(), Vec::new(), Vec::new());
-        for (exchange, side) in sides {
-            match exchange.record.destroyed {
-                true => gaps.extend(exchange.lost(side, start)),
-                false => all.push((self.kept(exchange, side)?, BTreeSet::new())),
-            }
-        }
-        let (mut known_by, mut found_by, mut asked) = (BTreeSet::new(), BTreeSet::new(), HashSet::new());
-        let mut pending = vec![(start.clone(), true)];
-        while let Some((sought, is_start)) = pending.pop() {
-            let mut further = BTreeMap::<_, Vec<_>>::new();
-            for (kept, numbers) in &mut all {
-                let mut hits = kept.find(&sought)?;
-                hits.numbers.retain(|_| !hits.is_assumed);
-                gaps.extend(hits.gap.into_iter().chain(kept.unrecorded_way_to(&sought.relation)?));
-                let key = kept.key_of(&sought.relation).filter(|_| is_start && sought.key == Key::Typed);
-                found_by.extend(key.clone().filter(|_| !hits.numbers.is_empty()));
-                known_by.extend(key);
-                let below =
-                    if cascade { kept.referring(&hits.numbers, std::slice::from_ref(&sought))? } else { Vec::new() };
-                for Sought { relation, key, keys } in kept.sought(&below)? {
-                    let new: Vec<_> = keys
-                        .into_iter()
-                        .filter(|own| asked.insert((relation.clone(), key.clone(), own.clone())))
-                        .collect();
-                    further.entry((relation, key)).or_default().extend(new);
-                }
-                numbers.extend(hits.numbers.into_iter().chain(below));
-            }
-            for ((relation, key), keys) in further.into_iter().filter(|(_, keys)| !keys.is_empty()) {
-                referring.push(Sought { relation, key, keys });
-                pending.extend(referring.last().map(|own| (own.clone(), false)));
-            }
-        }
-        gaps.extend(several_keys(&start.relation, &known_by));
-        let sides = all.into_iter().filter(|(_, numbers)| !numbers.is_empty());
-        Ok(Found {
-            sides: sides.map(|(kept, numbers)| (kept, Vec::from_iter(numbers))).collect(),
-            referring,
-            gaps,
-            found_by,
-        })
-    }
-}
-
 impl Exchange {
     /// For one that is destroyed: unless that side cannot have had the rows.
     pub fn lost(&self, side: Side, sought: &Sought) -> Option<Gap> {
@@ -133,15 +67,6 @@ impl Exchange {
                 .because(format!("exchange {} was destroyed, and its row ids with it", self.record.id.short()))
         })
     }
-}
-
-pub fn several_keys(relation: &str, keys: &BTreeSet<Vec<String>>) -> Option<Gap> {
-    let all = por_protocol::quoted_list(keys.iter().map(|key| key.join(",")));
-    (keys.len() > 1).then(|| {
-        GapKind::OtherKey.because(format!(
-            "exchanges know `{relation}` by several keys, {all}, so one id may stand for several rows"
-        ))
-    })
 }
 
 /// Letter case makes no other relation, and nor does the default schema.

@@ -23,6 +23,7 @@ pub const CACHED_KEYS: usize = 20_000;
 pub const CACHED_BYTES: usize = 512 << 20;
 
 /// One exchange's objects.
+#[derive(Clone)]
 pub struct Vault<'a> {
     vaults: &'a Vaults,
     key: SecretKey,

@@ -1,6 +1,7 @@
 //! The OpenAPI document: what the routes declare, and what they all share.
 
 use axum::http::StatusCode;
+use por_protocol::api::{Hold, Page};
 use utoipa::OpenApi as _;
 use utoipa::openapi::path::Parameter;
 use utoipa::openapi::schema::{KnownFormat, SchemaFormat, SchemaType, Type};
@@ -13,7 +14,8 @@ use utoipa::openapi::{Content, OpenApi, Ref, RefOr, Response, ResponseBuilder, S
         title = "Proof-of-Retention",
         description = "Share query results, and prove later that both sides still keep the evidence."
     ),
-    components(schemas(por_protocol::Error, super::reply::ProblemBody))
+    // Generated clients of the first release have a type for `Page<Hold>`.
+    components(schemas(por_protocol::Error, super::reply::ProblemBody, Page<Hold>))
 )]
 struct Shared;
 

@@ -26,7 +26,9 @@ impl Traces {
         }
         let Page { items, next } =
             page(holds.into_iter().filter(|(cursor, _)| Some(cursor) > paging.after.as_ref()).map(Ok), paging)?;
-        Ok(Holds { items, next, coverage: Coverage::with_gaps(found.gaps) })
+        let unfound = found.sides.is_empty().then_some(&request.relation);
+        let coverage = self.coverage(caller, &exchanges, (&caller.name, unfound), found.reading.gaps)?;
+        Ok(Holds { items, next, coverage: Coverage { notes: Vec::new(), ..coverage } })
     }
 
     pub fn holds(&self, caller: &Caller, request: &HoldsRequest, paging: &Paging) -> Result<Page<Hold>> {

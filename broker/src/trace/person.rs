@@ -17,11 +17,13 @@ impl Traces {
         let sides = exchanges
             .iter()
             .filter_map(|own| Some((own, own.terms().side_of(party).filter(|side| own.shows_ids(*side, caller))?)));
-        let (found, mut search) =
+        let (mut found, mut search) =
             (self.vaults.find(sides, &start, true)?, Search::new(self, caller, Direction::Forward, &exchanges));
-        let reached = search.run(party, &[&[start], found.referring.as_slice()].concat())?;
+        let reached = search.run(party, &start, &found.referring)?;
+        found.sides.retain(|(own, _)| !found.reading.out_of_step.contains(&own.exchange.record.id));
         let unfound = (found.sides.is_empty() && reached.is_empty()).then_some(relation);
-        let mut coverage = self.coverage(caller, &exchanges, (party, unfound), [found.gaps, search.gaps].concat())?;
+        let mut coverage =
+            self.coverage(caller, &exchanges, (party, unfound), [found.reading.gaps, search.gaps].concat())?;
 
         let (mut holds, mut amended, mut own_ids, mut notices) =
             (Vec::new(), BTreeSet::new(), BTreeSet::new(), BTreeMap::new());

@@ -6,7 +6,7 @@ use por_protocol::api::{Direction, Gap, GapKind, Role, Side};
 use por_protocol::{ContractId, Digest, ExchangeId, PartyName, Result};
 
 use super::traces::Traces;
-use crate::exchange::{Exchange, KeptRows, Key, Sought, several_keys};
+use crate::exchange::{Exchange, KeptRows, Reading, Sought, undeclared_references};
 use crate::registry::Caller;
 
 /// Rows of one side of one exchange that a trace has reached.
@@ -42,25 +42,38 @@ impl<'a> Search<'a> {
     }
 
     /// Breadth first, so that nearer rows come first.
-    pub fn run(&mut self, party: &PartyName, start: &[Sought]) -> Result<Vec<Reached<'a>>> {
+    pub fn run(&mut self, party: &PartyName, typed: &Sought, referring: &[Sought]) -> Result<Vec<Reached<'a>>> {
         let (entering, caller, exchanges) = (self.entering(), self.caller, self.exchanges);
-        let first: Vec<_> = exchanges
+        let sides = exchanges
             .iter()
-            .filter(|own| own.terms().party(entering) == party && own.shows_ids(entering, caller))
-            .collect();
-        let is_unclear = self.has_several_keys(&first, start)?;
-        let mut pending = VecDeque::new();
-        for exchange in first {
-            pending.extend(self.cross(exchange, start, (1, is_unclear))?);
+            .filter_map(|own| Some((own, own.terms().side_of(party).filter(|side| own.shows_ids(*side, caller))?)));
+        let (sides, _) = self.traces.vaults.sides(sides, typed)?;
+        let Reading { sought, found_by, out_of_step, gaps } = Reading::of(&sides, typed)?;
+        self.gaps.extend(
+            gaps.into_iter()
+                .chain(undeclared_references(&sides, typed).into_iter().filter(|_| entering == Side::Sender)),
+        );
+        let (start, mut pending) = ([&sought, referring].concat(), VecDeque::new());
+        for first in
+            exchanges.iter().filter(|own| follows(own, entering, party, None) && own.shows_ids(entering, caller))
+        {
+            if !out_of_step.contains(&first.record.id) {
+                pending.extend(self.cross(first, None, &start, (1, found_by.len() > 1))?);
+            }
         }
-        self.look_beside(party, start)?;
+        self.look_beside(party, &start)?;
         let mut done = Vec::new();
         while let Some(mut reached) = pending.pop_front() {
             let (from, sought) = (reached.kept.exchange, reached.kept.sought(&reached.numbers)?);
             let holder = from.terms().party(reached.kept.side);
             self.gaps.extend(from.unmapped().filter(|_| entering == Side::Sender));
             for next in exchanges.iter().filter(|next| follows(next, entering, holder, Some(from.record.published))) {
-                pending.extend(self.cross(next, &sought, (reached.hops + 1, reached.is_assumed))?);
+                pending.extend(self.cross(
+                    next,
+                    Some(&reached.kept),
+                    &sought,
+                    (reached.hops + 1, reached.is_assumed),
+                )?);
             }
             if from.terms().auditors.contains(&caller.name) {
                 for own in self.leaving(holder, Some(from.record.published), &sought)? {
@@ -76,22 +89,11 @@ impl<'a> Search<'a> {
         if self.direction == Direction::Forward { Side::Sender } else { Side::Destination }
     }
 
-    /// A typed id says nothing of its columns.
-    fn has_several_keys(&mut self, exchanges: &[&Exchange], start: &[Sought]) -> Result<bool> {
-        let (mut keys, Some(typed)) = (BTreeSet::new(), start.iter().find(|own| own.key == Key::Typed)) else {
-            return Ok(false);
-        };
-        for exchange in exchanges.iter().filter(|own| !own.record.destroyed) {
-            keys.extend(self.traces.vaults.kept(exchange, self.entering())?.key_of(&typed.relation));
-        }
-        self.gaps.extend(several_keys(&typed.relation, &keys));
-        Ok(keys.len() > 1)
-    }
-
     /// The rows at an exchange's other end that these lead to, and that are new.
     fn cross(
         &mut self,
         exchange: &'a Exchange,
+        from: Option<&KeptRows<'a>>,
         sought: &[Sought],
         (hops, mut is_assumed): (u32, bool),
     ) -> Result<Vec<Reached<'a>>> {
@@ -102,12 +104,19 @@ impl<'a> Search<'a> {
         }
         let (near, mut numbers) = (vaults.kept(exchange, entering)?, Vec::new());
         for own in sought {
+            let missed = from.map(|from| {
+                near.missed_rekey_of(from, own)?.map_or_else(|| from.missed_rekey_of(&near, own), |gap| Ok(Some(gap)))
+            });
+            if let Some(gap) = missed.transpose()?.flatten() {
+                self.gaps.push(gap);
+                continue;
+            }
             let hits = near.find(own)?;
             self.gaps.extend(hits.gap.into_iter().chain(near.unrecorded_way_to(&own.relation)?));
             is_assumed |= hits.is_assumed;
             numbers.extend(hits.numbers);
         }
-        numbers.extend(near.referring(&numbers, sought)?);
+        numbers.extend(near.referring(&near.ties_ever()?, &numbers, sought));
         if numbers.is_empty() {
             return Ok(Vec::new());
         }

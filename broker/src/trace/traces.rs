@@ -31,10 +31,9 @@ pub struct Traces {
 impl Traces {
     pub fn trace(&self, caller: &Caller, request: &TraceRequest, paging: &Paging) -> Result<Trace> {
         self.may_ask_about(caller, &request.party)?;
-        let (exchanges, start) =
-            (self.exchanges.exchanges_of(caller)?, [Sought::typed(&request.relation, &request.key)]);
+        let (exchanges, start) = (self.exchanges.exchanges_of(caller)?, Sought::typed(&request.relation, &request.key));
         let mut search = Search::new(self, caller, request.direction, &exchanges);
-        let reached = search.run(&request.party, &start)?;
+        let reached = search.run(&request.party, &start, &[])?;
         let marks = |own: &Reached<'_>| {
             Ok((
                 own.kept.in_force()?,
@@ -137,7 +136,7 @@ impl Traces {
                 ));
                 Ok(Vec::new())
             }
-            all => Ok(all?.into_iter().filter(is_on_the_way).collect()),
+            all => Ok(Vec::from_iter(BTreeSet::from_iter(all?.into_iter().filter(is_on_the_way)))),
         }
     }
 
@@ -154,10 +153,13 @@ impl Traces {
             let Some(side) = exchange.terms().side_of(party).filter(|side| exchange.shows_ids(*side, caller)) else {
                 continue;
             };
-            known.extend(
-                self.vaults.kept(exchange, side)?.whereabouts()?.0.iter().flat_map(|ids| ids.relations().to_vec()),
-            );
-            known.extend(exchange.terms().witness.keys().filter(|_| side == Side::Sender).cloned());
+            let kept = self.vaults.kept(exchange, side)?;
+            known.extend(kept.whereabouts()?.0.iter().flat_map(|ids| ids.relations().to_vec()));
+            // One that has rows goes by the name that they have now.
+            let is_rowless = |name: &&String| {
+                side == Side::Sender && !kept.own().keeps.iter().any(|own| own.name == **name && own.rows > 0)
+            };
+            known.extend(exchange.terms().witness.keys().filter(is_rowless).cloned());
         }
         let doubt =
             unfound.filter(|name| !known.is_empty() && !known.iter().any(|own| is_same(own, name))).map(|name| {
@@ -171,7 +173,7 @@ impl Traces {
             true => "onward sharing under other parties' contracts is not shown",
             false => "rows that are only under contracts in which you have no part are not shown",
         };
-        Ok(Coverage { doubt, notes: vec![note.to_owned()], ..Coverage::with_gaps(gaps) })
+        Ok(Coverage { notes: vec![note.to_owned()], ..Coverage::with_gaps(gaps) }.doubting(doubt))
     }
 }
 

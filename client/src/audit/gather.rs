@@ -224,7 +224,12 @@ impl Obligation {
         if key == [CONTENT_KEY] && !data.has_column(relation, CONTENT_KEY)? {
             let all: Vec<_> = self.keeps.get(at).into_iter().flat_map(values).collect();
             let names: Vec<_> = all.iter().map(|own| own.name.as_str()).collect();
-            return data.find_by_content(relation, &all.into_iter().map(now).collect::<Vec<_>>(), &names, wanted);
+            return data.find_by_content(
+                relation,
+                &Vec::from_iter(all.into_iter().map(now)),
+                &names,
+                &self.among_survivors(at, wanted),
+            );
         }
         // A destination's key may be a column of the result that it need not keep.
         let results = record(&self.exchange)?

@@ -7,6 +7,7 @@ use crate::data::read_file;
 use por_protocol::api::Side;
 use por_protocol::api::{SampledRow, Scheme};
 use por_protocol::audit::rows::Numbering;
+use por_protocol::data::CONTENT_KEY;
 use por_protocol::provenance::whereabouts;
 use por_protocol::provenance::whereabouts::RowId;
 use por_protocol::{Error, ExchangeId, Kind, PartyName, Result};
@@ -130,7 +131,7 @@ impl Obligations<'_> {
             .iter()
             .flat_map(|ids| &ids.0)
             .flat_map(|ids| ids.relations())
-            .all(|own| obligation.layout.keys.contains_key(own));
+            .all(|own| obligation.layout.keys.get(own).is_some_and(|key| key != &[CONTENT_KEY]));
         let found = is_named.then(|| obligation.gather_plainly(data).ok()).flatten();
         (obligation.ids, obligation.scope) = (None, Scope::All);
         Ok(found.filter(|(_, is_only)| *is_only).map(|(gathered, _)| gathered))

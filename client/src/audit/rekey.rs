@@ -1,5 +1,6 @@
 //! Tells the broker where rows are after a migration, once the migrated data is known to pass.
 
+use std::collections::HashSet;
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
@@ -100,8 +101,27 @@ impl Migration {
             }
             obligation.original.get_or_insert(before);
         }
-        obligation.ids = Some(whereabouts::Whereabouts(after));
+        obligation.ids = Some(whereabouts::Whereabouts(
+            after.iter().enumerate().map(|(at, ids)| apart_from_erased(obligation, at, ids)).collect(),
+        ));
     }
+}
+
+/// An erased row keeps its id for traces, so it gives way to a row that has moved there.
+fn apart_from_erased(obligation: &Obligation, at: usize, ids: &RowIds) -> RowIds {
+    let (index, start, mut apart) = (ids.index(), obligation.numbering.of_part(at).start, RowIds::default());
+    let is_erased = |row: usize| obligation.is_erased(start + row as u32);
+    let taken: HashSet<_> =
+        (0..ids.len()).filter(|&row| index.repeats(ids, row) && !is_erased(row)).map(|row| ids.get(row)).collect();
+    for row in 0..ids.len() {
+        let id = ids.get(row);
+        let mark = if is_erased(row) && taken.contains(&id) { " (erased)" } else { "" };
+        apart.push(
+            &id.relation,
+            Vec::from_iter(id.key.iter().map(|part| format!("{part}{mark}"))).iter().map(String::as_str),
+        );
+    }
+    apart
 }
 
 impl Obligations<'_> {
@@ -144,5 +164,5 @@ fn would_fail(id: ExchangeId, missing: &[RowId]) -> Error {
         .map_or("a value differs".to_owned(), |first| format!("{} rows are missing, such as `{first}`", missing.len()));
     Kind::CheckFailed
         .because(format!("exchange {} would fail its audits even after this rekey: {why}", id.short()))
-        .help("nothing was recorded for it; check the mapping, and name each column that holds new keys with `--reference`")
+        .help("nothing was recorded for it; check the mapping, and name each column that holds new keys with `--reference`; a key that is a kept column of a result cannot change")
 }

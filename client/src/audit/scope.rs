@@ -5,6 +5,7 @@ use por_protocol::Result;
 use por_protocol::api::SampledRow;
 use por_protocol::data::Database;
 use por_protocol::provenance::whereabouts::{RowIds, Whereabouts};
+use std::collections::{BTreeSet, HashSet};
 
 use super::obligation::{Gathered, Obligation};
 
@@ -44,6 +45,29 @@ impl Obligation {
         move |position| sample.get(position as usize).map_or(position, |number| number - start)
     }
 
+    /// Equal rows of a table without a key are told apart by their count, which an erasure lowers for the later ones.
+    pub fn among_survivors(&self, at: usize, wanted: &RowIds) -> RowIds {
+        fn counted(ids: &RowIds, row: usize) -> Option<(&str, usize)> {
+            ids.key(row).next()?.split_once('-').and_then(|(digest, count)| Some((digest, count.parse().ok()?)))
+        }
+        let (all, mut renumbered) = (self.numbering.of_part(at), RowIds::default());
+        let erased = self
+            .rows
+            .iter()
+            .flat_map(|own| own.in_force.range(all.clone()))
+            .filter(|(number, _)| self.is_erased(**number));
+        let erased: BTreeSet<_> = erased
+            .filter_map(|(number, _)| counted(self.ids.as_ref()?.0.get(at)?, (number - all.start) as usize))
+            .collect();
+        for row in 0..wanted.len() {
+            let key = counted(wanted, row).map(|(digest, count)| {
+                format!("{digest}-{}", count - erased.range((digest, 0)..(digest, count)).count())
+            });
+            renumbered.push(wanted.relation(row), key.as_deref());
+        }
+        renumbered
+    }
+
     pub fn is_erased(&self, number: u32) -> bool {
         self.rows.as_ref().is_some_and(|own| own.is_erased(number))
     }
@@ -52,8 +76,7 @@ impl Obligation {
 impl Gathered {
     pub fn only(self, sample: &[SampledRow]) -> Result<Self> {
         let is_sampled = |number: &u32| sample.binary_search_by_key(number, |own| own.number).is_ok();
-        let (mut numbers, ids) =
-            (self.numbers.iter(), std::collections::HashSet::<_>::from_iter(sample.iter().map(|own| &own.id)));
+        let (mut numbers, ids) = (self.numbers.iter(), HashSet::<_>::from_iter(sample.iter().map(|own| &own.id)));
         let relations = self.data.into_relations().into_iter().map(|own| {
             let kept = BooleanBuffer::from_iter(numbers.by_ref().take(own.row_count()).map(is_sampled));
             own.with_rows(&kept)

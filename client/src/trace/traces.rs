@@ -1,7 +1,7 @@
 //! Where a row went, and what still binds it.
 
 use por_protocol::ExchangeId;
-use por_protocol::api::{ColumnUse, Coverage, Holds, Person, PersonRequest};
+use por_protocol::api::{ColumnUse, Holds, Person, PersonRequest};
 use por_protocol::limits::PAGE_ITEMS;
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
@@ -38,7 +38,7 @@ impl Traces<'_> {
         })?;
         let (mut coverage, columns) = first.into_inner().unwrap_or_default();
         if rows.is_empty() && request.party == *self.name {
-            coverage.doubt = self.doubt_about(&request.relation, &request.key)?.or(coverage.doubt);
+            coverage = coverage.doubting(self.doubt_about(&request.relation, &request.key)?);
         }
         Ok(Trace { rows, next: None, coverage, columns })
     }
@@ -54,13 +54,13 @@ impl Traces<'_> {
             (page.items, page.next)
         })?;
         let doubt = items.is_empty().then(|| self.doubt_about(&request.relation, &request.key)).transpose()?.flatten();
-        Ok(Holds { items, next: None, coverage: Coverage { doubt, ..first.into_inner().unwrap_or_default() } })
+        Ok(Holds { items, next: None, coverage: first.into_inner().unwrap_or_default().doubting(doubt) })
     }
 
     pub fn person(&self, request: &PersonRequest) -> Result<Person> {
         let mut person: Person = self.api.post("/v1/persons", request)?;
         if person.disclosures.is_empty() && person.holds.is_empty() && request.party == *self.name {
-            person.coverage.doubt = self.doubt_about(&request.relation, &request.key)?.or(person.coverage.doubt);
+            person.coverage = person.coverage.doubting(self.doubt_about(&request.relation, &request.key)?);
         }
         Ok(person)
     }

@@ -123,6 +123,9 @@ json! {
         pub number: u32,
         /// In the canonical encoding, with the columns in the order of their names.
         pub cells: HexBytes,
+        /// The sender's rows that it references now, by their ids at sharing. Left out, they are those that it had.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub references: Option<Vec<RowId>>,
     }
 
     /// An amendment, as far as it is about exchanges that the caller has a part in.

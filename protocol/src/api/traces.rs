@@ -31,7 +31,7 @@ words! {
         DestroyedExchange,
         /// A result was fetched, and its destination has not said where it stored the rows.
         NoMapping,
-        /// A relation is known by several keys, or by one whose columns were not named.
+        /// A relation is known by several keys or by one whose columns were not named, or an exchange missed a rekey.
         OtherKey,
         /// A row also passed through a contract that the caller may not see.
         UnseenContract,
@@ -80,7 +80,7 @@ json! {
     /// What an answer about rows can vouch for.
     #[derive(Default)]
     pub struct Coverage {
-        /// False if there are gaps. A broker of the first release does not say, which counts as false.
+        /// False if there are gaps or a doubt. A broker of the first release does not say, which counts as false.
         #[serde(default)]
         pub complete: bool,
         /// Why rows may be lacking, or may be the wrong ones.
@@ -274,6 +274,11 @@ impl Coverage {
     pub fn with_gaps(gaps: impl IntoIterator<Item = Gap>) -> Self {
         let gaps = Vec::from_iter(std::collections::BTreeSet::from_iter(gaps));
         Self { complete: gaps.is_empty(), gaps, ..Self::default() }
+    }
+
+    /// With this doubt in the place of its own, if there is one.
+    pub fn doubting(self, doubt: Option<String>) -> Self {
+        Self { complete: self.complete && doubt.is_none(), doubt: doubt.or(self.doubt), ..self }
     }
 }
 

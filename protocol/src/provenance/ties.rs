@@ -126,6 +126,13 @@ impl Ties {
     }
 }
 
+impl Reference<'_> {
+    /// The key that each row of the referring relation names. It has no parts where a column holds NULL.
+    pub fn keys_in(&self, data: &Database) -> Result<RowIds> {
+        named_keys(data, self, (0..data.relation(self.from)?.row_count() as u32).collect())
+    }
+}
+
 impl Followed {
     /// With no strays yet.
     pub fn of(reference: &Reference<'_>) -> Self {

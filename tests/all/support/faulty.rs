@@ -46,4 +46,3 @@ impl Store for Faulty {
         self.run(true, || self.0.delete(name))
     }
 }
-

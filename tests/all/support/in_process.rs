@@ -1,5 +1,7 @@
 //! A real broker on a loopback port, but in this process, so that a test owns its clock and its store.
 
+use por_client::amendment::Amending;
+use por_protocol::api::{AmendmentKind, AmendmentScope, AmendmentView};
 use std::collections::BTreeMap;
 use std::net::TcpListener;
 use std::path::Path;
@@ -95,8 +97,13 @@ impl InProcess {
     }
 
     pub fn join(&self, name: &str) -> Party {
-        let (home, url) = (Home::at(self.world.path("homes").join(name)).unwrap().with_clock(Arc::clone(&self.clock) as _), &self.clinic.membership.url);
-        Party::join(home, url, name.parse().unwrap(), &Entry::Invite(&self.broker.invite()), &Trust::Unattested).unwrap().0
+        let (home, url) = (
+            Home::at(self.world.path("homes").join(name)).unwrap().with_clock(Arc::clone(&self.clock) as _),
+            &self.clinic.membership.url,
+        );
+        Party::join(home, url, name.parse().unwrap(), &Entry::Invite(&self.broker.invite()), &Trust::Unattested)
+            .unwrap()
+            .0
     }
 
     pub fn agree(&self, terms: &str) -> ContractId {
@@ -122,6 +129,31 @@ impl InProcess {
     pub fn answer(&self, audit: &AuditView) -> Result<Answered> {
         let party = if audit.party == *self.clinic.name() { &self.clinic } else { &self.lab };
         party.answer_audit(bench(), audit.id, None, &KeyColumns::new())
+    }
+
+    /// `from` is the folder with a correction's values.
+    pub fn amend(
+        &self,
+        party: &Party,
+        kind: AmendmentKind,
+        (relation, key): (&str, &str),
+        from: &str,
+    ) -> AmendmentView {
+        let scope = AmendmentScope {
+            kind,
+            relation: relation.to_owned(),
+            keys: vec![vec![key.to_owned()]],
+            by: Vec::new(),
+            cascade: kind == AmendmentKind::Erase,
+        };
+        let (plan, from) = (party.plan_amendment(&scope).unwrap(), vec![self.world.path(from).display().to_string()]);
+        party
+            .amend(
+                bench(),
+                &Amending { scope, reason: "asked".to_owned(), from, before: Vec::new(), keys: KeyColumns::new() },
+                &plan,
+            )
+            .unwrap()
     }
 
     /// Lets time pass with the broker down, and then runs its schedule. Returns the open audits.

@@ -25,8 +25,7 @@ const RUNS: usize = 15;
 
 /// Prints rows of the table of targets, and after an empty line the table of load.
 pub fn run(tpch: &str) -> Result<()> {
-    let terms = [("wholesaler", "a"), ("analyst", "b"), ("regulator", "auditor")];
-    let terms = Terms::from_toml(&terms.iter().fold(CONTRACT.to_owned(), |text, (old, new)| text.replace(old, new)))?;
+    let terms = tpch_terms("sha256")?;
     let (rig, no_parameters) = (Rig::start(tempfile::tempdir()?)?, BTreeMap::new());
     // The first exchange also stores the guests.
     rig.exchange(rig.agree(10, "")?)?;
@@ -53,6 +52,12 @@ pub fn run(tpch: &str) -> Result<()> {
     );
     target(&what, &beside, own / theirs, "no more", ledger <= edges);
     load::run(&rig, &|| share().map(drop))
+}
+
+pub fn tpch_terms(scheme: &str) -> Result<Terms> {
+    let changes =
+        [("wholesaler", "a"), ("analyst", "b"), ("regulator", "auditor"), ("\"rows\"", &format!("\"{scheme}\""))];
+    Ok(Terms::from_toml(&changes.iter().fold(CONTRACT.to_owned(), |text, (old, new)| text.replace(old, new)))?)
 }
 
 fn challenges(id: ExchangeId, bytes: &[u8]) -> Result<()> {
@@ -102,7 +107,7 @@ fn audit(rig: &Rig, id: ExchangeId, saved: &Path, bytes: &[u8]) -> Result<()> {
     Ok(())
 }
 
-fn target(what: &str, beside: &str, ratio: f64, target: &str, is_met: bool) {
+pub fn target(what: &str, beside: &str, ratio: f64, target: &str, is_met: bool) {
     println!("| {what} | {beside} | {ratio:.2}× | {target} | {} |", if is_met { "yes" } else { "**no**" });
 }
 

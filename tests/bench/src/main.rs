@@ -1,9 +1,10 @@
 //! `por-bench [traces | ledger | checks]` prints how time grows with size, and `por-bench exchange TPCH_FOLDER`
-//! measures one large exchange. Neither asserts a timing.
+//! measures one large exchange, and `por-bench living` row audits and erasure. None asserts a timing.
 
 mod checks;
 mod exchange;
 mod ledger;
+mod living;
 mod load;
 mod rig;
 mod traces;
@@ -23,9 +24,16 @@ fn main() -> Result<()> {
     if let Some(("exchange", tpch)) = chosen.as_deref().zip(std::env::args().nth(2)) {
         return exchange::run(&tpch);
     }
+    if let [_, part, tpch, small, large] = &Vec::from_iter(std::env::args())[..]
+        && part == "living"
+    {
+        return living::run(tpch, [small, large]);
+    }
     let all: [(&str, Benchmark); 3] = [("traces", traces::run), ("ledger", ledger::run), ("checks", checks::run)];
     if chosen.as_ref().is_some_and(|chosen| all.iter().all(|(name, _)| name != chosen)) {
-        return Err("usage: por-bench [traces | ledger | checks | exchange TPCH_FOLDER]".into());
+        return Err(
+            "usage: por-bench [traces | ledger | checks | exchange TPCH_FOLDER | living TPCH_FOLDER URL URL]".into()
+        );
     }
     all.into_iter()
         .filter(|(name, _)| chosen.as_deref().is_none_or(|chosen| chosen == *name))

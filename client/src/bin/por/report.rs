@@ -51,9 +51,11 @@ impl Report {
     }
 }
 
+/// Its JSON, its text, and whether it is good.
+type Outcome = Result<(Value, String, bool)>;
+
 /// The outcomes of one command over many things, of which each has an id. `name` is that of their list in the JSON.
-/// Each is its JSON, its text, and whether it is good.
-pub fn of_many(name: &str, outcomes: Vec<(String, Result<(Value, String, bool)>)>, empty: &str) -> Result<Report> {
+pub fn of_many(name: &str, outcomes: Vec<(String, Outcome)>, empty: &str) -> Result<Report> {
     let (mut done, mut problems, mut lines, mut bad) = (Vec::new(), Vec::new(), Vec::new(), 0);
     let is_unreachable =
         outcomes.iter().any(|(_, own)| own.as_ref().is_err_and(|error| error.kind == Kind::Unavailable));

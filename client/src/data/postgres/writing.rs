@@ -202,6 +202,7 @@ fn cells(column: &Column, values: &ArrayRef) -> Result<LargeStringArray> {
         ))
         .help("nothing was stored; store the result in Parquet, or make the column `bytea`"));
     }
-    let uuids = about.nature.as_ref().filter(|nature| **nature == Nature::Uuid);
+    // An array of one, `{…}`, would be taken for a UUID in braces.
+    let uuids = about.nature.as_ref().filter(|nature| **nature == Nature::Uuid && !column.is_array);
     Ok(Nature::respell(uuids, &(Arc::new(cells) as ArrayRef)).as_string().clone())
 }

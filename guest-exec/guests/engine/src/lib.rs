@@ -30,4 +30,4 @@ pub use error::{Span, SqlError, Unresolved};
 pub use evaluation::{Completion, Evaluation};
 pub use lineage::RowSet;
 pub use signatures::{Listed, listing};
-pub use sql::{ColumnFlow, Handling, column_flows, Changes, changes, Construct, ConstructKind, Facts, Origin, inspect};
+pub use sql::{Changes, ColumnFlow, Construct, ConstructKind, Facts, Handling, Origin, changes, column_flows, inspect};

@@ -2,7 +2,8 @@
 
 use datafusion_common::ScalarValue;
 use por_engine::{
-    Catalog, ColumnFlow, Handling, Changes, Listed, ColumnName, Compared, Comparison, ConstructKind, Facts, Piece, Relation, Scan, Span, SqlError, Unresolved,
+    Catalog, Changes, ColumnFlow, ColumnName, Compared, Comparison, ConstructKind, Facts, Handling, Listed, Piece,
+    Relation, Scan, Span, SqlError, Unresolved,
 };
 
 use crate::bindings::exports::por::guest::{diagnosis, engine as wit};

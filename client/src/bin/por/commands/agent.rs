@@ -76,7 +76,7 @@ impl Agent {
             audits.iter().zip(party.answer_audits(bench, &audits, from, &keys, Some(&|_, _| false)))
         {
             events.push(match answered.map(|own| own.audit) {
-Ok(done) => Event {
+                Ok(done) => Event {
                     text: show::audit(&done),
                     good: done.state == AuditState::Accepted,
                     json: json!({ "event": "answered", "audit": done }),

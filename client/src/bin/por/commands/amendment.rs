@@ -1,5 +1,6 @@
 //! `por erase`, `por correct`, `por amendment` and `por notice`.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
@@ -89,7 +90,7 @@ pub enum NoticeCommand {
     #[command(after_help = "Example: por notice list")]
     List {
         exchange: Option<String>,
-        /// Also those that are answered
+        /// Also those that are answered, and those that your own amendments have sent
         #[arg(long)]
         all: bool,
     },
@@ -155,7 +156,7 @@ impl Request {
         let view = party.amend(&context.bench()?, &amending, &plan)?;
         let next = match (view.state, kind) {
             (AmendmentState::Approved, AmendmentKind::Erase) => {
-                "\nNo audit asks for them now. Delete them from your own tables."
+                "\nNo audit asks for what is erased. Delete it from your own tables."
             }
             (AmendmentState::Approved, AmendmentKind::Correct) => "\nAudits expect the new values now.",
             _ => "\nUntil it is approved, audits ask for the rows as they were.",
@@ -184,7 +185,14 @@ impl NoticeCommand {
         let party = context.party()?;
         match self {
             Self::List { exchange, all } => {
-                let notices = party.notices(exchange.map(|id| party.exchange_id(&id)).transpose()?, !all)?;
+                let mut notices = party.notices(exchange.map(|id| party.exchange_id(&id)).transpose()?, !all)?;
+                let sent: BTreeSet<_> = party
+                    .exchanges(None)?
+                    .into_iter()
+                    .filter(|own| own.sender == *party.name())
+                    .map(|own| own.id)
+                    .collect();
+                notices.retain(|own| all || !sent.contains(&own.exchange));
                 let rows = notices.iter().map(|own| {
                     [
                         own.id.short(),
@@ -201,7 +209,10 @@ impl NoticeCommand {
                     rows,
                     "No notice awaits an answer.",
                 );
-                Report::new(&json!({ "notices": notices }), text)
+                let is_asked = notices.iter().any(|own| own.party == *party.name() && own.state.is_unanswered());
+                let hint =
+                    is_asked.then(|| "Answer each with `por erase`, `por correct` or `por notice keep`.".to_owned());
+                Report::new(&json!({ "notices": notices }), show::lines([text].into_iter().chain(hint)))
             }
             Self::Keep { id, reason } => {
                 let kept = party.keep_row(party.notice_id(&id)?, &reason)?;

@@ -53,7 +53,8 @@ impl Answer {
         let Answered { audit, missing } =
             answers.pop().ok_or_else(|| Error::internal("an audit was not answered"))??;
         let why = match (show::damage(&audit), missing.as_slice()) {
-            (Some(damage), _) => damage,
+            (Some(damage), _) if context.json => damage,
+            (Some(_), _) => "restore those rows, and ask an auditor for another audit".to_owned(),
             (None, []) => "a value differs; `por check` says what it can tell of it".to_owned(),
             (None, missing) => format!("the data lacks {}", show::some(missing)),
         };

@@ -42,7 +42,7 @@ impl Person {
         let referring = if person.referring.is_empty() {
             String::new()
         } else {
-            format!(" and {} that belong to it", count(person.referring.len(), "record"))
+            format!(" and {} linked to it", count(person.referring.len(), "record"))
         };
         let about = format!(
             "This is about the record {id} at {}{referring}, as of {}.",
@@ -64,6 +64,7 @@ impl Person {
             }
         }
         self.out.iter().try_for_each(|file| files::write(file, page.concat().as_bytes()))?;
+        text.extend(self.out.map(|file| format!("\nWrote {}.", file.display())));
         Report::new(&person, show::lines(text))
     }
 }
@@ -72,12 +73,7 @@ impl Person {
 fn sections(person: &api::Person) -> [Section; 4] {
     let plain = |all: Vec<String>| all.into_iter().map(|own| (own, Vec::new())).collect::<Vec<_>>();
     let or_nothing = |all: Vec<_>, certain| {
-        let words = if person.coverage.doubt.is_some() {
-            "Nothing was found under this name."
-        } else {
-            show::nothing_found(&person.coverage, certain)
-        };
-        if all.is_empty() { plain(vec![words.to_owned()]) } else { all }
+        if all.is_empty() { plain(vec![show::nothing_found(&person.coverage, certain).to_owned()]) } else { all }
     };
     let holds = person.holds.iter().map(|own| {
         let hold = if own.legal_hold { ", and for as long as a legal hold lasts" } else { "" };
@@ -88,7 +84,9 @@ fn sections(person: &api::Person) -> [Section; 4] {
             day(own.until)
         )
     });
-    let changes = person.amendments.iter().map(amendment).chain(person.notices.iter().map(notice));
+    let mut changes: Vec<_> =
+        person.amendments.iter().map(amendment).chain(person.notices.iter().map(notice)).collect();
+    changes.dedup();
     let limits = show::coverage(&person.coverage)
         .into_iter()
         .chain(person.coverage.doubt.iter().map(|own| format!("Doubt: {own}")));
@@ -98,7 +96,7 @@ fn sections(person: &api::Person) -> [Section; 4] {
             or_nothing(person.disclosures.iter().map(disclosure).collect(), "No recorded exchange shared it."),
         ),
         ("How long it must be kept", or_nothing(plain(holds.collect()), "No agreement binds it.")),
-        ("Erasures and corrections", plain(changes.collect())),
+        ("Erasures and corrections", plain(changes)),
         ("What this cannot tell", plain(limits.collect())),
     ]
 }
@@ -113,7 +111,7 @@ fn disclosure(own: &Disclosure) -> (String, Vec<(&'static str, String)>) {
     let mut details = vec![
         ("Purpose", purpose.to_owned()),
         ("It went into", count(own.rows, "row")),
-        ("Kept until", day(own.retain_until)),
+        ("The agreement lasts until", day(own.retain_until)),
     ];
     details.extend(show::column_uses(&own.columns));
     details

@@ -50,6 +50,10 @@ pub fn run(context: &Context) -> Result<Report> {
         .collect();
     text.extend(pending.iter().map(show::amendment).chain(notices.iter().take(NOTICES_SHOWN).map(show::notice)));
     text.extend(
+        (!to_decide.is_empty())
+            .then(|| "Decide with `por amendment approve ID` or `por amendment refuse ID`.".to_owned()),
+    );
+    text.extend(
         (notices.len() > NOTICES_SHOWN)
             .then(|| format!("`por notice list` shows all {}.", count(notices.len(), "notice"))),
     );

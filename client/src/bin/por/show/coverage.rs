@@ -8,12 +8,12 @@ use super::commas;
 
 /// It never says that there is nothing where it cannot know.
 pub fn nothing_found<'a>(own: &Coverage, certain: &'a str) -> &'a str {
-    if own.gaps.is_empty() { certain } else { "Nothing was found, but the answer is not known." }
+    if own.complete { certain } else { "Nothing was found, but the answer is not known." }
 }
 
 pub fn coverage(own: &Coverage) -> Vec<String> {
     let gaps = own.gaps.iter().map(|gap| format!("Incomplete: {}.", gap.message));
-    let unsaid = (!own.complete && own.gaps.is_empty())
+    let unsaid = (!own.complete && own.gaps.is_empty() && own.doubt.is_none())
         .then(|| "This broker does not say whether the answer is complete.".to_owned());
     gaps.chain(unsaid).chain(own.notes.iter().map(|note| format!("Note: {note}."))).collect()
 }

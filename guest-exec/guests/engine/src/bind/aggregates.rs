@@ -234,7 +234,7 @@ impl<'a> Binder<'a> {
     }
 
     fn sum(&mut self, value: Typed, manner: &Manner) -> Result<Typed> {
-        let value = if value.ty == Ty::BigInt { value.to_kind(&NUMERIC)? } else { value };
+        let value = if value.ty == Ty::BigInt { value.into_kind(&NUMERIC)? } else { value };
         let (shown, fold) =
             (value.shown.clone(), choose(signatures::named("sum"), &[&value.ty], false).map(|(own, _)| own.entry.body));
         let (function, value, ty) = match (value.ty.clone(), fold) {

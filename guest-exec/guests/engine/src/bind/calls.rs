@@ -178,7 +178,7 @@ pub(super) fn converted(signature: &Signature, any: &Ty, args: Vec<Typed>) -> Re
         (Parameter::Of(Ty::Numeric(_)), Some(Value::Int(own))) => {
             Ok(Typed { shown: Some(DataType::Int64), ..Typed::of_number(Number::new(own, 0))? })
         }
-        (Parameter::Of(to), _) => arg.to_kind(&to),
+        (Parameter::Of(to), _) => arg.into_kind(&to),
         (Parameter::Any, _) if arg.ty == *any => Ok(arg),
         (Parameter::Any, _) => arg.to(any),
         (Parameter::AnyArray, _) => arg.to(&Ty::Array(Box::new(any.clone()))),

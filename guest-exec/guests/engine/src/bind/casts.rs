@@ -60,7 +60,7 @@ impl Binder<'_> {
         let value = match (&to, limit) {
             (Ty::Numeric(Digits::Fixed(..)) | Ty::Int | Ty::BigInt, _) => value.to(&to)?,
             (Ty::Numeric(_), Limit::Scale(_)) => value.to(&NUMERIC)?,
-            _ => value.to_kind(&to)?,
+            _ => value.into_kind(&to)?,
         };
         let kernel = match limit {
             // A cast to text asks for its characters, whatever the column is at its source.
@@ -68,7 +68,7 @@ impl Binder<'_> {
                 Kernel::new("cast", "", to.physical(), |args, _| Ok(args[0].clone())).total()
             }
             Limit::None => return Ok(Typed::new(value.expr, value.ty)),
-            _ => Kernel::by_row("cast", &name.clone(), to.physical(), true, move |a| limited(&a[0], limit, &name)),
+            _ => Kernel::by_row("cast", name.clone(), to.physical(), true, move |a| limited(&a[0], limit, &name)),
         };
         Ok(Typed::new(kernel.call(vec![value.expr]), to))
     }

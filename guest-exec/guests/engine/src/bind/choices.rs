@@ -61,7 +61,7 @@ impl<'a> Binder<'a> {
                 Some(Value::Int(own)) => {
                     *value = Typed { shown: Some(DataType::Int64), ..Typed::of_number(Number::new(own, 0))? }
                 }
-                Some(Value::Text(_)) => *value = value.clone().to_kind(&NUMERIC)?,
+                Some(Value::Text(_)) => *value = value.clone().into_kind(&NUMERIC)?,
                 _ => {}
             }
         }
@@ -110,7 +110,7 @@ impl<'a> Binder<'a> {
                 let value = match (compared_as(&value.ty, &other.ty), value.ty.rank()) {
                     _ if value.ty == Ty::Real || value.ty.is_like(&other.ty) => value.clone(),
                     (None, _) | (_, Some(('D', _))) => value.clone(),
-                    (Some(ty), _) => value.clone().to_kind(&ty)?,
+                    (Some(ty), _) => value.clone().into_kind(&ty)?,
                 };
                 self.first_true(vec![is_equal], vec![Typed::null(Ty::Untyped)?, value])?
             }

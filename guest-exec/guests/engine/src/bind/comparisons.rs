@@ -1,5 +1,7 @@
 //! Comparisons of values, of rows, and of a value with a list. Both sides come to one type, which Arrow compares rightly.
 
+use crate::values::data::number::Rounding;
+use crate::values::data::ty::Digits;
 use std::cmp::Ordering;
 
 use arrow::datatypes::DataType;
@@ -107,7 +109,14 @@ impl<'a> Binder<'a> {
             });
             return Ok(kernel.total().call(vec![left.to(&ty)?.expr, right.to(&ty)?.expr]));
         }
-        let mut keys = self.keys_as(vec![left, right], &ty)?;
+        let (op, sides) = match (at_its_scale(&left, op, &right)?, op.swap()) {
+            (Some((op, bound)), _) => (op, vec![left, bound]),
+            (None, Some(swapped)) if let Some((op, bound)) = at_its_scale(&right, swapped, &left)? => {
+                (op, vec![right, bound])
+            }
+            _ => (op, vec![left, right]),
+        };
+        let mut keys = self.keys_as(sides, &ty)?;
         Ok(binary_expr(keys.remove(0), op, keys.remove(0)))
     }
 
@@ -215,15 +224,31 @@ fn narrowed(values: &[Typed], common: &Ty) -> Result<Option<Vec<Typed>>> {
             all.push(value.clone());
             continue;
         }
-        let wide = value.clone().to_kind(common)?;
+        let wide = value.clone().into_kind(common)?;
         let narrow = wide.clone().to(ty)?;
-        let back: Option<Value> = narrow.clone().to_kind(common)?.constant();
+        let back: Option<Value> = narrow.clone().into_kind(common)?.constant();
         if !back.zip(wide.constant()).is_some_and(|(back, own)| back.compare(&own).is_eq()) {
             return Ok(None);
         }
         all.push(narrow);
     }
     Ok(Some(all))
+}
+
+/// An inequality with a constant that has more places than `value`, as one that has not: `id >= 0.5` is `id > 0`.
+/// The value then needs no conversion, so a cut can test it.
+fn at_its_scale(value: &Typed, op: Operator, constant: &Typed) -> Result<Option<(Operator, Typed)>> {
+    let (scale, op) = match (&value.ty, op) {
+        (Ty::Numeric(Digits::AtMost(..) | Digits::Any), _) => return Ok(None),
+        (own, Operator::Gt | Operator::GtEq) => (own.digits(), Operator::Gt),
+        (own, Operator::Lt | Operator::LtEq) => (own.digits(), Operator::LtEq),
+        _ => return Ok(None),
+    };
+    let (Some((_, scale)), Some(Value::Number(exact))) = (scale, constant.constant()) else { return Ok(None) };
+    let below = exact.rounded(scale.into(), Rounding::Down);
+    (!below.compare(&exact).is_eq() && value.expr.as_literal().is_none())
+        .then(|| Ok((op, Typed::of_number(below)?)))
+        .transpose()
 }
 
 fn known_as(op: Operator) -> &'static str {

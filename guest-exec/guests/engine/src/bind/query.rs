@@ -41,7 +41,10 @@ pub(crate) fn bind(query: &Query, catalog: &Catalog) -> Result<Bound> {
         columns.push(Computed { id: binder.fresh("result"), expr, physical });
     }
     let copies = fields.iter().map(|own| own.source).collect();
-    let (types, names) = (columns.iter().map(|own| own.physical.clone()).collect(), fields.into_iter().map(|own| (own.name, own.is_unnamed)));
+    let (types, names) = (
+        columns.iter().map(|own| own.physical.clone()).collect(),
+        fields.into_iter().map(|own| (own.name, own.is_unnamed)),
+    );
     Ok(Bound { plan: rel.finish(columns)?, names: names.collect(), types, copies, found: binder.found })
 }
 
@@ -71,7 +74,9 @@ impl<'a> Binder<'a> {
         let (skip, fetch, has_ties) = self.limits(query)?;
         if skip.is_some() || fetch.is_some_and(|count| count == 0 || !is_under_exists) {
             let fetch = fetch.map(|count| if has_ties { lit(count).alias(WITH_TIES) } else { lit(count) });
-            rel = rel.under(move |input| LogicalPlan::Limit(Limit { skip: skip.map(lit).map(Box::new), fetch: fetch.map(Box::new), input }));
+            rel = rel.under(move |input| {
+                LogicalPlan::Limit(Limit { skip: skip.map(lit).map(Box::new), fetch: fetch.map(Box::new), input })
+            });
         }
         self.ctes.truncate(known);
         Ok(Table { rel, fields })
@@ -107,14 +112,20 @@ impl<'a> Binder<'a> {
 
     fn limits(&mut self, query: &'a Query) -> Result<(Option<i64>, Option<i64>, bool)> {
         let (skip, limit) = match &query.limit_clause {
-            Some(LimitClause::LimitOffset { limit, offset, .. }) => (offset.as_ref().map(|own| &own.value), limit.as_ref()),
+            Some(LimitClause::LimitOffset { limit, offset, .. }) => {
+                (offset.as_ref().map(|own| &own.value), limit.as_ref())
+            }
             Some(LimitClause::OffsetCommaLimit { offset, limit }) => (Some(offset), Some(limit)),
             None => (None, None),
         };
         let fetch = match &query.fetch {
             None => self.row_count(limit)?,
-            Some(fetch) if fetch.percent || limit.is_some() => return unsupported("FETCH with PERCENT or beside LIMIT"),
-            Some(fetch) if fetch.with_ties && query.order_by.is_none() => return unsupported("WITH TIES without ORDER BY"),
+            Some(fetch) if fetch.percent || limit.is_some() => {
+                return unsupported("FETCH with PERCENT or beside LIMIT");
+            }
+            Some(fetch) if fetch.with_ties && query.order_by.is_none() => {
+                return unsupported("WITH TIES without ORDER BY");
+            }
             Some(fetch) if fetch.quantity.is_none() => Some(1),
             Some(fetch) => self.row_count(fetch.quantity.as_ref())?,
         };

@@ -227,7 +227,10 @@ impl<'a> Binder<'a> {
                     .and_then(|number| number.checked_sub(1))
                     .filter(|at| *at < outputs.len());
                 let Some(at) = at else {
-                    return refuse(format!("`{own}` is the position of no column"), "count the selected columns from 1");
+                    return refuse(
+                        format!("`{own}` is the position of no column"),
+                        "count the selected columns from 1",
+                    );
                 };
                 outputs[..at].iter().for_each(|own| self.read(own));
                 outputs.get(at)

@@ -105,7 +105,7 @@ impl Typed {
     }
 
     /// As [`Self::to`], but it keeps its own width, scale or unit.
-    pub fn to_kind(self, kind: &Ty) -> Result<Self> {
+    pub fn into_kind(self, kind: &Ty) -> Result<Self> {
         match (self.constant(), kind) {
             _ if self.ty.is_like(kind) => Ok(self),
             (Some(Value::Text(own)), Ty::Numeric(_)) => Self::of_number(text::parse(&own, &NUMERIC)?.number().clone()),

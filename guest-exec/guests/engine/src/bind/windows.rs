@@ -172,7 +172,7 @@ impl<'a> Binder<'a> {
 
 /// The type of a RANGE frame's offsets. The key is converted so that they can be added to it.
 fn distance_type(key: &mut Typed, offsets: &[Typed]) -> Result<Ty> {
-    let exact = offsets.iter().map(|own| own.clone().to_kind(&NUMERIC).map(|own| own.ty));
+    let exact = offsets.iter().map(|own| own.clone().into_kind(&NUMERIC).map(|own| own.ty));
     let (own, of_offsets) = match &key.ty {
         Ty::Date => (TIMESTAMP, Ty::Interval),
         Ty::Timestamp(_) | Ty::TimestampTz(_) => (key.ty.clone(), Ty::Interval),

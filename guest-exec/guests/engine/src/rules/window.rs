@@ -74,7 +74,7 @@ impl Tracer {
         Ok(Traced { order, ..traced })
     }
 
-    /// Sorts `traced` into partitions, and makes each row's partition its lineage.
+    /// Sorts `traced` into partitions, and adds each row's partition to its lineage.
     fn partitioned(
         &mut self,
         traced: &mut Traced,
@@ -90,7 +90,8 @@ impl Tracer {
         site.record(groups.iter().copied(), select(&rows, &members)?.columns());
         let lineage = self.groups_of(&site);
         let rows: RecordBatch = with_column(&rows, &lineage.column, Arc::new(UInt32Array::from(groups)))?;
-        traced.lineage = vec![lineage];
+        // Its own rows stay apart from the partition's, so that an erasure can tell which row is about whom.
+        traced.lineage.push(lineage);
         traced.order.clear();
         traced.sufficiency = traced.sufficiency.grouped();
         Ok(Sorted { rows, partitions })

@@ -92,7 +92,10 @@ fn hash(algorithm: &str, value: &Value, key: Option<&Value>) -> Result<Value> {
         "sha384" => with::<sha2::Sha384>,
         "sha512" => with::<sha2::Sha512>,
         _ => {
-            return refuse(format!("there is no hash `{algorithm}`"), "use md5, sha1, sha224, sha256, sha384 or sha512");
+            return refuse(
+                format!("there is no hash `{algorithm}`"),
+                "use md5, sha1, sha224, sha256, sha384 or sha512",
+            );
         }
     };
     give(hash(content(value), key.map(content)))

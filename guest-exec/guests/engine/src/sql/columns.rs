@@ -32,7 +32,9 @@ pub fn column_flows(sql: &str, catalog: &Catalog) -> Result<Vec<ColumnFlow>, Sql
         found.extend(sources.into_iter().map(|own| {
             let handling = match own {
                 flow::Source { aggregated: true, .. } => Handling::Aggregated,
-                flow::Source { derived: true, .. } if copies.get(at) != Some(&Some((own.relation, own.column))) => Handling::Derived,
+                flow::Source { derived: true, .. } if copies.get(at) != Some(&Some((own.relation, own.column))) => {
+                    Handling::Derived
+                }
                 _ => Handling::Copied,
             };
             ((own.relation, own.column), handling, Some(at))

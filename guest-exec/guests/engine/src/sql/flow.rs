@@ -87,7 +87,8 @@ impl<'a> Analysis<'a> {
             LogicalPlan::TableScan(scan) => match (scan.source.as_ref() as &dyn Any).downcast_ref::<Relation>() {
                 Some(relation) => {
                     self.reads.entry(relation.index).or_default();
-                    let source = |&column| Source { relation: relation.index, column, aggregated: false, derived: false };
+                    let source =
+                        |&column| Source { relation: relation.index, column, aggregated: false, derived: false };
                     relation.columns.iter().map(|column| Sources::from([source(column)])).collect()
                 }
                 None => vec![Sources::new(); width],

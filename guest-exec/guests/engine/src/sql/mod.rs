@@ -4,16 +4,16 @@ mod changes;
 mod columns;
 mod constructs;
 mod dialect;
-mod one_row;
-mod released;
 mod flow;
 mod functions;
 mod hints;
 mod ignored;
 mod names;
+mod one_row;
 mod parse;
 mod planned_sum;
 mod planner;
+mod released;
 mod schemas;
 mod spelling;
 mod syntax;
@@ -21,13 +21,13 @@ mod text_operands;
 
 mod untyped;
 
-use std::collections::BTreeSet;
 use datafusion_expr::LogicalPlan;
+use std::collections::BTreeSet;
 
 pub use changes::{Changes, changes};
 pub use columns::{ColumnFlow, Handling, column_flows};
-pub(crate) use functions::functions;
 pub use constructs::{Construct, ConstructKind};
+pub(crate) use functions::functions;
 
 use crate::bind::{Bound, bind};
 use crate::catalog::Catalog;
@@ -83,13 +83,18 @@ pub fn inspect(sql: &str, catalog: Option<&Catalog>) -> Result<Facts, SqlError> 
         Some(Origin { relation: relation.name.clone(), column, aggregated: source.aggregated })
     };
     let origins = flow::analyse(&plan, &parsed)?.outputs.into_iter();
-    let distinct = |sources: BTreeSet<flow::Source>| BTreeSet::from_iter(sources.into_iter().map(|own| flow::Source { derived: false, ..own }));
+    let distinct = |sources: BTreeSet<flow::Source>| {
+        BTreeSet::from_iter(sources.into_iter().map(|own| flow::Source { derived: false, ..own }))
+    };
     let origins = origins.map(|sources| distinct(sources).into_iter().filter_map(origin).collect());
     let reads = catalog.relations.iter().map(|relation| {
         (relation.name.clone(), relation.schema.fields().iter().map(|field| field.name().clone()).collect())
     });
     Ok(Facts {
-        constructs: constructs::in_plan(&plan, called.as_ref(), written)?.into_iter().chain(accidents.into_iter().map(Construct::accident)).collect(),
+        constructs: constructs::in_plan(&plan, called.as_ref(), written)?
+            .into_iter()
+            .chain(accidents.into_iter().map(Construct::accident))
+            .collect(),
         reads: reads.collect(),
         outputs: outputs.into_iter().map(|output| output.name).zip(origins).collect(),
     })
@@ -108,10 +113,19 @@ fn plan_parsed(sql: &str, parsed: &Parsed, whole: &Catalog) -> Result<Planned, S
     let (plan, catalog, names, accidents, called) = match bound(parsed, whole) {
         Ok((Bound { plan, names, found, .. }, catalog)) => {
             // Parties have columns that go by the names that DataFusion made up.
-            let released = names.iter().any(|(_, is_unnamed)| *is_unnamed).then(|| released::quick_plan(sql, &catalog)).flatten();
+            let released =
+                names.iter().any(|(_, is_unnamed)| *is_unnamed).then(|| released::quick_plan(sql, &catalog)).flatten();
             let released = released.as_ref().map(|own| own.schema().fields()).filter(|own| own.len() == names.len());
-            let name = |((own, is_unnamed), at): ((String, bool), usize)| released.filter(|_| is_unnamed).map_or(own, |all| all[at].name().clone());
-            (plan, catalog, names.into_iter().zip(0..).map(name).collect::<Vec<_>>(), found.accidents, Some(found.functions))
+            let name = |((own, is_unnamed), at): ((String, bool), usize)| {
+                released.filter(|_| is_unnamed).map_or(own, |all| all[at].name().clone())
+            };
+            (
+                plan,
+                catalog,
+                names.into_iter().zip(0..).map(name).collect::<Vec<_>>(),
+                found.accidents,
+                Some(found.functions),
+            )
         }
         Err(refusal) if refusal.unresolved.is_some() => return Err(refusal),
         Err(refusal) => {
@@ -121,7 +135,8 @@ fn plan_parsed(sql: &str, parsed: &Parsed, whole: &Catalog) -> Result<Planned, S
             (plan, catalog, names, vec![refusal], None)
         }
     };
-    let outputs = names::of_outputs(&names, parsed)?.into_iter().zip(untyped::made_from_untyped(&plan, parsed, &catalog)?);
+    let outputs =
+        names::of_outputs(&names, parsed)?.into_iter().zip(untyped::made_from_untyped(&plan, parsed, &catalog)?);
     let outputs = outputs.map(|(name, is_from_untyped)| Output { name, is_from_untyped }).collect();
     Ok(Planned { plan, catalog, outputs, accidents, called })
 }

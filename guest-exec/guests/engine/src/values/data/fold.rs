@@ -74,6 +74,11 @@ impl AggregateUDFImpl for Folded {
     fn create_sliding_accumulator(&self, _: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
         self.start(Some(VecDeque::new()))
     }
+
+    /// For an empty frame, and a correlated subquery that finds no row.
+    fn default_value(&self, _: &DataType) -> Result<ScalarValue> {
+        self.start(None)?.evaluate()
+    }
 }
 
 impl Accumulator for Running {
