@@ -19,7 +19,7 @@ INEXACT = re.compile(
     r"float|real|date_part|\b(sqrt|cbrt|exp|ln|log|log10|pow|power|a?sinh?|a?cosh?|a?tan[h2]?|degrees|radians)\(|\^"
 )
 # The engine's integers are all 64 bits wide, and PostgreSQL computes some values that no row needs.
-NARROWER = re.compile(r"22003 integer out of range|^0A000 FULL JOIN")
+NARROWER = re.compile(r"22003 integer out of range|^42725 function to_hex\(smallint\)|^0A000 FULL JOIN")
 MAY_SKIP = re.compile(r"CASE|coalesce|NULL|AND|OR|IN |BETWEEN|FILTER|JOIN|ANY|ALL|\) [<>=I].* \(|WHERE id = |ORDER BY")
 
 
