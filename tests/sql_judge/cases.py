@@ -12,6 +12,10 @@ SAME = [
     ),
     "SELECT id, regr_count(c_float, c_float) OVER (ORDER BY id ROWS BETWEEN 1 FOLLOWING AND 3 FOLLOWING) AS x FROM t",
     "SELECT id, (SELECT regr_count(u.c_float, u.c_float) FROM t u WHERE u.id = t.id + 5) AS x FROM t",
+    # The constants of a list come to one type, and the value is then compared with that.
+    "SELECT id FROM t WHERE id + 0.1 IN (1.1, '0'::real, '2.1', 3.1::real)",
+    "SELECT id FROM t WHERE (id + 0.1)::real IN (1.1, 2.1, c_float)",
+    "SELECT id FROM t WHERE id NOT IN (1, 2.0, c_int) OR c_text IN ('a', '', c_text || 'x')",
     # Zero has no sign, wherever values are told apart.
     f"SELECT count(DISTINCT v) AS x FROM {ZEROS}",
     f"SELECT count(*) AS x FROM (SELECT DISTINCT v FROM {ZEROS}) d",

@@ -140,8 +140,8 @@ class Maker:
                 arguments.append(self.pick("1", "2", "3"))
             elif name in ORDERED_SETS and at < len(signature.parameters) - 1:
                 arguments.append(self.pick("0", "0.3", "0.5", "1"))
-            elif name in ORDERED_SETS and kind == "interval":
-                # `1 mon` and `30 days` tie, and SQL leaves open which is taken. This spells equal ones alike.
+            elif name in (*ORDERED_SETS, "sum", "avg") and kind == "interval":
+                # `1 mon` and `30 days` tie, and SQL leaves open which a sort or DISTINCT takes.
                 arguments.append(f"justify_interval({self.value(kind, depth, table)})")
             else:
                 for _ in range(self.pick(1, 2) if parameter.endswith("...") else 1):

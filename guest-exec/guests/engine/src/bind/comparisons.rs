@@ -123,18 +123,31 @@ impl<'a> Binder<'a> {
     pub fn in_list(&mut self, value: &'a ast::Expr, list: &'a [ast::Expr]) -> Result<Expr> {
         let (value, rows) = (self.row(value)?, list.iter().map(|own| self.row(own)).collect::<Result<Vec<_>>>()?);
         let is_constant = |row: &Vec<Typed>| matches!(&row[..], [one] if one.expr.as_literal().is_some());
-        let all = || value.iter().chain(rows.iter().flatten());
-        let common = common_type(all().map(|own| &own.ty)).filter(|own| own.rank().is_some());
-        if let Some(ty) = common.filter(|_| value.len() == 1 && rows.len() > 1 && rows.iter().all(is_constant)) {
-            let mut keys = self.keys_as(all().cloned().collect(), &ty)?;
-            let key = keys.remove(0);
-            return Ok(match ty {
-                Ty::Real | Ty::Float => all_of(keys.into_iter().map(|own| key.clone().eq(own)).collect(), Operator::Or),
-                _ => key.in_list(keys, false),
-            });
+        // As in PostgreSQL, several constants come to one type, whatever else is in the list.
+        let constants: Vec<_> = rows.iter().filter(|row| is_constant(row)).flatten().cloned().collect();
+        let common = common_type(value.iter().chain(&constants).map(|own| &own.ty)).filter(|own| own.rank().is_some());
+        let common = common.filter(|_| value.len() == 1 && constants.len() > 1);
+        let mut each =
+            Vec::from_iter(common.as_ref().map(|ty| self.among(value[0].clone(), constants, ty)).transpose()?);
+        for row in rows.into_iter().filter(|row| common.is_none() || !is_constant(row)) {
+            each.push(self.compare_rows(value.clone(), Operator::Eq, row)?);
         }
-        let each = rows.into_iter().map(|row| self.compare_rows(value.clone(), Operator::Eq, row));
-        Ok(all_of(each.collect::<Result<_>>()?, Operator::Or))
+        Ok(all_of(each, Operator::Or))
+    }
+
+    fn among(&mut self, value: Typed, mut constants: Vec<Typed>, common: &Ty) -> Result<Expr> {
+        let mut ty = common.clone();
+        if ty == Ty::Real {
+            // The constants lose digits, and the value keeps its own.
+            constants = constants.into_iter().map(|own| own.to(common)).collect::<Result<_>>()?;
+            ty = compared_as(&value.ty, common).unwrap_or(ty);
+        }
+        let mut keys = self.keys_as([vec![value], constants].concat(), &ty)?;
+        let key = keys.remove(0);
+        Ok(match ty {
+            Ty::Real | Ty::Float => all_of(keys.into_iter().map(|own| key.clone().eq(own)).collect(), Operator::Or),
+            _ => key.in_list(keys, false),
+        })
     }
 
     /// `value op ANY (array)`, or ALL.
