@@ -28,6 +28,16 @@ Parameters:
     Description: Ids of the AWS accounts whose identities may join without an invitation, with commas between.
     Default: ""
     AllowedPattern: "([0-9]{12}(,[0-9]{12})*)?"
+  MoreSettings:
+    Type: String
+    Description: A JSON object with the settings `cosigners` or `attributes`, in Base64.
+    Default: ""
+    AllowedPattern: "[A-Za-z0-9+/]*={0,2}"
+  Orders:
+    Type: String
+    Description: The relay's flags for bad days, such as --restore=1 --restore-reason=disk-failed.
+    Default: ""
+    AllowedPattern: "(--(invite-generation|key-generation|restore|restore-reason)=[A-Za-z0-9._-]+ ?)*"
   VpcId:
     Type: AWS::EC2::VPC::Id
   SubnetId:
@@ -302,7 +312,7 @@ Resources:
             for file in por-enclave.eif por-relay; do
               aws s3 cp --no-progress --region ${AWS::Region} "s3://${ArtifactBucket}/${ArtifactFolder}/$file" /opt/por/
             done
-            jq -n >/opt/por/settings.json '{
+            jq -n >/opt/por/settings.json '("${MoreSettings}" | if . == "" then {} else @base64d | fromjson end) + {
               version: 1,
               region: "${AWS::Region}",
               account: "${AWS::AccountId}",
@@ -325,7 +335,7 @@ Resources:
 
             [Service]
             ExecStart=/opt/por/por-relay --settings /opt/por/settings.json --cid 16 \
-              --listen 0.0.0.0:443 --operations 0.0.0.0:9090
+              --listen 0.0.0.0:443 --operations 0.0.0.0:9090 ${Orders}
             Environment=AWS_REGION=${AWS::Region}
             DynamicUser=yes
             AmbientCapabilities=CAP_NET_BIND_SERVICE

@@ -108,8 +108,11 @@ fn an_audit_survives_the_failure_of_any_store_operation() {
 #[test]
 fn the_real_process_survives_being_killed_at_random() {
     let mut world = World::new();
-    let (contract, mut random, count) =
-        (world.agree(&clinic_contract()), fastrand::Rng::with_seed(7), rounds("POR_KILL_ROUNDS", 8));
+    let (contract, mut random, count) = (
+        world.agree(&clinic_contract()),
+        fastrand::Rng::with_seed(rounds("POR_KILL_SEED", 7)),
+        rounds("POR_KILL_ROUNDS", 8),
+    );
     let (mut durations, mut interrupted, mut shown) = (std::collections::BTreeMap::new(), 0, BTreeSet::new());
     // Kills the broker somewhere within the time that the step took before, and repeats the command if it failed.
     let mut survive = |world: &mut World, party: &str, line: String| {

@@ -20,6 +20,11 @@ fn parties_accept_a_declared_restore_and_no_spent_nonce_counts_again() {
     world.refused("clinic", "restore accept", "declared no restore");
 
     world.restart_with(&DECLARED);
+    let saved = format!("homes/clinic/exchanges/{lost}/receipt.json");
+    let receipt = read(world.path(&saved));
+    world.write(&saved, &receipt[..100]);
+    world.refused("clinic", "restore accept", "is not a receipt bundle");
+    world.write(&saved, receipt);
     let loss = world.ok("clinic", "restore accept --dry-run");
     assert_eq!(
         (&loss["receipts"][0]["exchange"], &loss["restore"]["reason"]),

@@ -34,7 +34,7 @@ impl Amendments {
     /// Changes nothing, and refuses what the request would.
     pub fn plan(&self, caller: &Caller, scope: &AmendmentScope) -> Result<AmendmentPlan> {
         let exchanges = self.exchanges.exchanges_of(caller)?;
-        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record))?;
+        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record));
         let Plan { parts, unknown, gaps, .. } = self.parts(caller, &exchanges, scope)?;
         let planned = |part: Part<'_>| {
             let (exchange, side) = (part.kept.exchange, part.kept.side);

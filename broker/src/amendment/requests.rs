@@ -26,7 +26,7 @@ impl Amendments {
                 .help("put their SHA-256 in `corrections`"));
         }
         let (id, exchanges) = (AmendmentId(Digest::of(&request.jws.0).0), self.exchanges.exchanges_of(caller)?);
-        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record))?;
+        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record));
         let Plan { mut parts, earlier, unknown, .. } = self.parts(caller, &exchanges, &scope)?;
         for part in &mut parts {
             self.must_be_allowed(part.kept.exchange, part.amending(scope.kind))?;

@@ -38,7 +38,7 @@ impl Amendments {
     /// The caller's own rows that were ever asked to be amended, in the order of the requests.
     pub fn amended_rows(&self, caller: &Caller, id: ExchangeId, paging: &Paging) -> Result<Page<AmendedRow>> {
         let exchange = self.exchanges.published(caller, id)?;
-        let _memory = self.vaults.admit([&exchange.record])?;
+        let _memory = self.vaults.admit([&exchange.record]);
         let kept = self.vaults.kept(&exchange, exchange.side_of(caller)?)?;
         let (all, in_force) = (kept.amendments()?, &kept.in_force()?);
         let rows = all.iter().flat_map(|(own, body)| {

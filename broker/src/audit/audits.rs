@@ -79,7 +79,7 @@ impl Audits {
         must_be_open(&audit, now)?;
         let judged = match audit.rows {
             Some(rows) => {
-                let _memory = self.vaults.admit([&exchange.record])?;
+                let _memory = self.vaults.admit([&exchange.record]);
                 self.vaults.kept(&exchange, audit.side)?.judge(&rows, &answer.0)?
             }
             None => Judged {

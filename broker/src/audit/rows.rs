@@ -43,7 +43,7 @@ impl Audits {
     /// Only over all rows: a verdict on a few, as often as one likes, would let a party guess values that it has lost.
     pub fn trial(&self, caller: &Caller, id: ExchangeId, trial: &Trial) -> Result<TrialVerdict> {
         let exchange = self.exchanges.published(caller, id)?;
-        let _memory = self.vaults.admit([&exchange.record])?;
+        let _memory = self.vaults.admit([&exchange.record]);
         let kept = self.vaults.kept(&exchange, exchange.side_of(caller)?)?;
         let (tester, sums) = (kept.tester(trial.nonce, None)?, kept.current_sums(&trial.answer.0)?);
         Ok(TrialVerdict { passes: tester.accepts(&sums, &tester.numbers)? })
@@ -54,7 +54,7 @@ impl Audits {
         let (exchange, audit) = self.find_audit(caller, id)?;
         let rows = audit.rows.filter(|own| own.sample.is_some() && exchange.shows_ids(audit.side, caller));
         let rows = rows.ok_or_else(|| Kind::NotFound.because("the audit has no sample that you may see"))?;
-        let _memory = self.vaults.admit([&exchange.record])?;
+        let _memory = self.vaults.admit([&exchange.record]);
         let kept = self.vaults.kept(&exchange, audit.side)?;
         let numbers = kept.tester(rows.nonce, rows.sample)?.numbers;
         let all = kept.ids(&numbers)?.into_iter().zip(numbers).map(|(id, number)| SampledRow { number, id });

@@ -46,7 +46,7 @@ impl Audits {
         exchange.must_be(audit.side, caller)?;
         let answer: SearchAnswer = caller.signed(signed)?;
         same_subject(answer.audit, id, "audit")?;
-        let _memory = self.vaults.admit([&exchange.record])?;
+        let _memory = self.vaults.admit([&exchange.record]);
         let ((rows, before), kept) = (searched(&audit)?, self.vaults.kept(&exchange, audit.side)?);
         let mut progress = Progress::clone(&*kept.vault.json(before)?);
         let asked = progress.asks(kept.revision());

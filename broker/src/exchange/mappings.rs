@@ -114,7 +114,7 @@ impl Delivery {
         } else {
             kept.whereabouts.ok_or_else(not_finalized)?
         };
-        let _memory = self.vaults.admit([&exchange.record])?;
+        let _memory = self.vaults.admit([&exchange.record]);
         whereabouts::write_file(side, &kept.keeps, &*self.vaults.vault(&exchange.record)?.whereabouts(object)?)
     }
 

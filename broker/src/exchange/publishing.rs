@@ -143,6 +143,7 @@ impl Publisher {
                 closed_anomalies: Vec::new(),
             };
             let record = new_record(&receipt, terms, milliseconds, vault.put_json(&details)?);
+            let record = ExchangeRecord { rows: Some(details.rows()), ..record };
             let record =
                 ExchangeRecord { objections: judge.objections(), overseers: self.packs.overseers(terms)?, ..record };
             entry.header.objects.extend([provenance, original_ids, record.details]);
@@ -210,5 +211,6 @@ fn new_record(receipt: &Receipt, terms: &Terms, published: i64, details: Digest)
         unanswered: None,
         objections: Vec::new(),
         overseers: Vec::new(),
+        rows: None,
     }
 }

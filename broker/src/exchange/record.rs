@@ -48,6 +48,9 @@ pub struct ExchangeRecord {
     /// The regulators whose mandates gave them oversight when it was made.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub overseers: Vec<PartyName>,
+    /// How many rows both sides have together. Earlier releases had that only in the details.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rows: Option<u64>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -214,4 +217,10 @@ impl ExchangeRecord {
 
 pub fn audit_id(exchange: &ExchangeId, side: Side, number: u32) -> AuditId {
     AuditId(Digest::of(format!("por-audit-1\n{exchange}\n{side}\n{number}")).0)
+}
+
+impl Details {
+    pub fn rows(&self) -> u64 {
+        self.sides.sender.keeps.iter().chain(&self.results).map(|own| own.rows).sum()
+    }
 }

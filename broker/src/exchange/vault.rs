@@ -60,13 +60,10 @@ impl Vaults {
     }
 
     /// Waits for the memory to read these exchanges' rows, one exchange at a time. Hold no other such share.
-    pub fn admit<'e>(&self, records: impl IntoIterator<Item = &'e ExchangeRecord>) -> Result<Share> {
-        let mut most = 0;
-        for record in records.into_iter().filter(|own| !own.destroyed) {
-            let details = self.details(record)?;
-            most = details.sides.sender.keeps.iter().chain(&details.results).map(|own| own.rows).sum::<u64>().max(most);
-        }
-        Ok(self.admission.read(most))
+    pub fn admit<'e>(&self, records: impl IntoIterator<Item = &'e ExchangeRecord>) -> Share {
+        // Details that cannot be read fail only the reader that needs them.
+        let rows = |own: &ExchangeRecord| own.rows.or_else(|| self.details(own).ok().map(|details| details.rows()));
+        self.admission.read(records.into_iter().filter(|own| !own.destroyed).filter_map(rows).max().unwrap_or(0))
     }
 
     /// Keyed, so that the store does not show an exchange's id.

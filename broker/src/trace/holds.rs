@@ -13,7 +13,7 @@ impl Traces {
     pub fn covered_holds(&self, caller: &Caller, request: &HoldsRequest, paging: &Paging) -> Result<Holds> {
         let (exchanges, sought) =
             (self.exchanges.exchanges_of(caller)?, Sought::typed(&request.relation, &request.key));
-        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record))?;
+        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record));
         let binding = exchanges.iter().filter(|own| own.record.is_binding(self.clock.now()));
         let found = self.vaults.find(
             binding.filter_map(|own| Some((own, own.terms().side_of(&caller.name)?))),

@@ -14,7 +14,7 @@ impl Traces {
     pub fn person(&self, caller: &Caller, PersonRequest { party, relation, key }: &PersonRequest) -> Result<Person> {
         self.may_ask_about(caller, party)?;
         let (exchanges, start) = (self.exchanges.exchanges_of(caller)?, Sought::typed(relation, key));
-        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record))?;
+        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record));
         let sides = exchanges
             .iter()
             .filter_map(|own| Some((own, own.terms().side_of(party).filter(|side| own.shows_ids(*side, caller))?)));

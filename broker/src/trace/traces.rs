@@ -32,7 +32,7 @@ impl Traces {
     pub fn trace(&self, caller: &Caller, request: &TraceRequest, paging: &Paging) -> Result<Trace> {
         self.may_ask_about(caller, &request.party)?;
         let (exchanges, start) = (self.exchanges.exchanges_of(caller)?, Sought::typed(&request.relation, &request.key));
-        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record))?;
+        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record));
         let mut search = Search::new(self, caller, request.direction, &exchanges);
         let reached = search.run(&request.party, &start, &[])?;
         let marks = |own: &Reached<'_>| {
@@ -80,7 +80,7 @@ impl Traces {
             .judge_then(exchange.terms(), &exchange.record.policies)?
             .by_key(caller.role)
             .trace(&caller.name, Direction::Backward)?;
-        let _memory = self.vaults.admit([&exchange.record])?;
+        let _memory = self.vaults.admit([&exchange.record]);
         let kept = self.vaults.kept(&exchange, Side::Sender)?;
         let provenance = kept.provenance()?;
         let sets =

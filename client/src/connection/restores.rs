@@ -8,11 +8,11 @@ use por_protocol::api::receipt::Receipt;
 use por_protocol::api::{Restore, RestoreView, Revision};
 use por_protocol::crypto::jws::Jws;
 use por_protocol::crypto::proofs::InclusionProof;
-use por_protocol::{Digest, ExchangeId, Kind, LedgerId, Result};
+use por_protocol::{Digest, Error, ExchangeId, Kind, LedgerId, Result};
 use serde::Serialize;
 
 use super::checkpoints::Ledgers;
-use crate::evidence::bundle::Bundle;
+use crate::evidence::bundle::{Bundle, RECEIPT};
 use crate::files;
 
 const ACCEPTED: &str = "restore.jws";
@@ -103,7 +103,13 @@ impl Ledgers<'_> {
         let (mut receipts, mut lost, mut amended) = (Vec::new(), Vec::new(), BTreeMap::new());
         let revisions: Vec<Revision> = self.api.list("/v1/revisions", None)?;
         for folder in fs::read_dir(self.home.path().join("exchanges")).into_iter().flatten().flatten() {
-            let Ok(Bundle { receipt: signed, .. }) = Bundle::read(&folder.path()) else { continue };
+            // A share that was cut short leaves a folder with no receipt.
+            if !folder.path().join(RECEIPT).exists() {
+                continue;
+            }
+            let unreadable =
+                |error: Error| error.help("put the file back from a backup, or move it out of `$POR_HOME`");
+            let signed = Bundle::read(&folder.path()).map_err(unreadable)?.receipt;
             let receipt: Receipt = self.api.broker_keys.verify(&signed)?;
             let left = revisions.iter().find(|own| own.exchange == receipt.exchange).map_or(0, |own| own.revision);
             amended.extend((self.home.scrubbed_revision(receipt.exchange) > left).then_some((receipt.exchange, left)));

@@ -23,7 +23,7 @@ use crate::files;
 use crate::identity::{Trust, vouching_document};
 
 pub(super) const BUNDLE_VERSION: u32 = 1;
-pub(super) const RECEIPT: &str = "receipt.json";
+pub(crate) const RECEIPT: &str = "receipt.json";
 
 /// The evidence of one exchange. Nothing in it is trusted until [`Bundle::verify`] passes.
 #[derive(Clone, Debug, Serialize, Deserialize)]

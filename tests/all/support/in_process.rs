@@ -10,7 +10,7 @@ use std::sync::{Arc, LazyLock};
 
 use por_broker::platform::{Clock, LocalKey, Platform, SystemClock};
 use por_broker::store::{FolderStore, Store};
-use por_broker::{Broker, Config};
+use por_broker::{Broker, Config, Start};
 use por_client::audit::Answered;
 use por_client::data::Data;
 use por_client::data::KeyColumns;
@@ -67,6 +67,15 @@ impl InProcess {
 
     /// Serves whatever store and homes `world` holds.
     pub fn open(world: World, clock: Arc<TestClock>, wrap: impl FnOnce(FolderStore) -> Arc<dyn Store>) -> Self {
+        Self::open_with(world, clock, Default::default(), wrap)
+    }
+
+    pub fn open_with(
+        world: World,
+        clock: Arc<TestClock>,
+        (config, start): (Config, Start),
+        wrap: impl FnOnce(FolderStore) -> Arc<dyn Store>,
+    ) -> Self {
         let store = wrap(FolderStore::create(world.path("broker/store")).unwrap());
         let keys = Arc::new(LocalKey(SecretKey::new([7; 32])));
         let platform = Platform {
@@ -76,7 +85,7 @@ impl InProcess {
             sandbox: Arc::clone(&bench().sandbox),
             enclave: None,
         };
-        let broker = Broker::open(platform.clone(), Config::default()).unwrap();
+        let broker = Broker::open_with(platform.clone(), config, start).unwrap();
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("https://{}", listener.local_addr().unwrap());
         let server = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap();

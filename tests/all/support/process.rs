@@ -34,6 +34,11 @@ pub fn id(json: &Value) -> String {
     json["id"].as_str().unwrap().to_owned()
 }
 
+/// A long run can name a faster build.
+fn program() -> String {
+    std::env::var("POR_UNDER_TEST").unwrap_or(POR.to_owned())
+}
+
 impl World {
     /// With the worked example's `clinic/` and `lab/`, and no broker.
     pub fn offline() -> Self {
@@ -76,7 +81,7 @@ impl World {
         let log = std::fs::File::options().create(true).append(true).open(self.path("broker.log")).unwrap();
         let mut command = self.program("operator", "sh");
         command
-            .args(["-c", &format!("{setup}; exec \"$@\""), "sh", POR, "serve", "--dir", "broker", "--json"])
+            .args(["-c", &format!("{setup}; exec \"$@\""), "sh", &program(), "serve", "--dir", "broker", "--json"])
             .args(&self.options);
         // A port that was free a moment ago can be in use by another test's client.
         for _ in 0..50 {
@@ -157,7 +162,7 @@ impl World {
 
     /// `line` is split at spaces.
     pub fn command(&self, party: &str, line: &str) -> Command {
-        let mut command = self.program(party, POR);
+        let mut command = self.program(party, program());
         command.args(line.split_whitespace());
         command
     }

@@ -107,10 +107,9 @@ impl Verify {
             )
         });
         let (cosigners, cosigned) = bundle.cosigned_at(receipt)?.unzip();
-        let named = |key: &&CosignerKey| cosigners.iter().flat_map(|own| &own.all).any(|own| own.key == **key);
-        if let Some(key) = self.cosigner.iter().find(|key| {
-            !named(key) || bundle.cosigned.as_ref().is_none_or(|own| key.find(&own.head.checkpoint).is_none())
-        }) {
+        // Only a broker that names cosigners has had the receipt's place in their checkpoint checked.
+        let note = bundle.cosigned.as_ref().filter(|_| cosigned.is_some()).map(|own| &own.head.checkpoint);
+        if let Some(key) = self.cosigner.iter().find(|key| note.and_then(|own| key.find(own)).is_none()) {
             return Err(Kind::Integrity.because(format!("{} has not countersigned the receipt", key.name)));
         }
         let notes = amended.map(show::amendment).chain(underivable).chain(copy);
