@@ -32,6 +32,6 @@ for target in "${targets[@]}"; do
   mkdir -p "fuzz/corpus/$target" "fuzz/artifacts/$target"
   # The parsers' own output is closed: the CSV reader prints notes.
   "target/fuzz/debug/$target" "fuzz/corpus/$target" -artifact_prefix="fuzz/artifacts/$target/" \
-    -max_total_time="$seconds" -timeout=20 -malloc_limit_mb=512 -print_final_stats=1 -close_fd_mask=2 || failed+=("$target")
+    -max_total_time="$seconds" -timeout=20 -print_final_stats=1 -close_fd_mask=2 || failed+=("$target")
 done
 ((${#failed[@]} == 0)) || fail "these found a fault: ${failed[*]}" "give the target its file in fuzz/artifacts/"

@@ -2,4 +2,6 @@
 
 use por_fuzz::COSIGNATURE as TARGET;
 
-libfuzzer_sys::fuzz_target!(init: TARGET.prepare(), |bytes: &[u8]| _ = (TARGET.read)(bytes));
+libfuzzer_sys::fuzz_target!(init: TARGET.prepare(), |bytes: &[u8]| {
+    (TARGET.read)(bytes);
+});
