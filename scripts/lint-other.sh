@@ -50,7 +50,8 @@ lint '*.py' -- ruff check --no-cache
 lint '*.py' -- ruff format --check --no-cache
 
 mypy=(mypy --strict --cache-dir "$cache/mypy")
-lint '*.py' ':!tests/' ':!*/tests/*' ":!$python_plugin/" -- "${mypy[@]}"
+lint '*.py' ':!tests/' ':!*/tests/*' ":!$python_plugin/" ':!python/' -- "${mypy[@]}"
+lint 'python/*.py' -- "${mypy[@]}" --config-file python/pyproject.toml
 # The generated bindings give types, but are not themselves checked.
 MYPYPATH=$scratch/python lint "$python_plugin/*.py" -- "${mypy[@]}" --follow-imports silent
 

@@ -25,6 +25,7 @@ export POR=$repo/target/debug/por PYTHONDONTWRITEBYTECODE=1
 for script in tutorial api_example evidence console openapi omop; do
   "$python" "tests/$script.py"
 done
+tests/python/run.sh
 "$python" tests/cuts.py duckdb postgres
 "$python" -m unittest discover -s tests/values
 "$python" tests/engine_values.py

@@ -1,0 +1,1 @@
+"""Turning frames into Parquet files that hold the same values."""
