@@ -11,10 +11,15 @@ tools=$("$repo/scripts/python-tools.sh")
 scratch=$(mktemp -d)
 trap 'wait; rm -rf "$scratch"' EXIT
 cd "$scratch"
+unset PYTHONDONTWRITEBYTECODE PYTHONPATH
 
 python3 -m venv --without-pip venv
 install=("$tools/pip" --python venv/bin/python install --quiet --disable-pip-version-check --no-compile)
-"${install[@]}" --target libraries --requirement "$tests/requirements.txt" &
+{
+  "${install[@]}" --target libraries --requirement "$tests/requirements.txt"
+  # Compiles just what is used, once, and while the wheel is being built.
+  PYTHONPATH=libraries venv/bin/python -c 'import duckdb, pandas, polars'
+} &
 libraries=$!
 
 # This wheel is thrown away, and the true notices would take Cargo.
@@ -26,7 +31,5 @@ env -i venv/bin/python -c 'import por; assert por.Party("home").functions()'
 wait "$libraries"
 
 (($#)) || set -- "$tests"/test_*.py
-unset PYTHONDONTWRITEBYTECODE
-export AWS_EC2_METADATA_DISABLED=true MYPY=$tools/mypy
-export PYTHONPATH=$tests:$scratch/libraries PYTHONPYCACHEPREFIX=$scratch/bytecode
+export AWS_EC2_METADATA_DISABLED=true MYPY=$tools/mypy PYTHONPATH=$tests:$scratch/libraries
 basename --suffix=.py -- "$@" | xargs --max-args=1 --max-procs=3 venv/bin/python -m unittest --quiet

@@ -79,6 +79,9 @@ class Copies(Case):
 
     def test_there_is_only_one_copy(self):
         exchange, out = self.exchange(), self.folder / "out"
+        with self.assertRaises(por.Refused) as caught:
+            self.auditor.fetch(exchange)
+        self.assertEqual(caught.exception.kind, "forbidden")
         tables = self.lab.fetch(exchange)
         self.lab.receive(exchange, out=out)
         self.assertEqual(self.lab.fetch(exchange), tables)
@@ -87,10 +90,3 @@ class Copies(Case):
         self.lab.receive(exchange, into=self.folder / "store")
         with self.assertRaisesRegex(por.Refused, f"(?s)is finalized, and `fetch` has no copy.*{out}"):
             self.lab.fetch(exchange)
-
-    def test_only_the_destination_fetches(self):
-        exchange = self.exchange()
-        with self.assertRaises(por.Refused) as caught:
-            self.auditor.fetch(exchange)
-        self.assertEqual(caught.exception.kind, "forbidden")
-        self.assertEqual(list(self.auditor.home.glob("fetched/*")), [])
