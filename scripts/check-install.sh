@@ -17,7 +17,7 @@ install_with_cargo() {
   # `cargo install --git` does not read the repository's .cargo/config.toml.
   export CARGO_BUILD_BUILD_DIR=$cache/cargo
   repo=$clone forget_other_checkouts
-  cargo install --locked --debug --git "file://$clone" --root "$scratch" por-client
+  cargo install --locked --git "file://$clone" --root "$scratch" por-client
 }
 
 case "${1:-archive} $#" in

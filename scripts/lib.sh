@@ -37,7 +37,7 @@ was_used_elsewhere() {
 
 forget_other_checkouts() {
   if was_used_elsewhere "${CARGO_BUILD_BUILD_DIR:-$cache/cargo}"; then
-    (cd "$repo" && cargo clean --quiet --locked --workspace)
+    (cd "$repo" && cargo clean --quiet --locked --workspace && cargo clean --quiet --locked --workspace --release)
   fi
 }
 

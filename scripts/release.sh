@@ -6,8 +6,8 @@ set -euo pipefail
 source "$(dirname "$0")/lib.sh"
 
 if (($# == 0)); then
-  "$repo/scripts/build.sh" >&2
-  binary=$repo/target/debug/por
+  "$repo/scripts/build.sh" --release --bin por >&2
+  binary=$repo/target/release/por
 elif [[ $# == 2 && $1 == --binary ]]; then
   [ -f "$2" ] || fail "\`$2\` is not a file" "check the value of --binary"
   binary=$(realpath "$2")

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures `por` against its targets, and prints the tables of docs/performance.md. It asserts no timing.
 
-    benchmark.py BUILD_FOLDER DATA_FOLDER [PART...]    the parts are witness, example, exchange, living and scale
+    benchmark.py BUILD_FOLDER DATA_FOLDER [PART...]    scripts/benchmark.sh names the parts
 
 scripts/benchmark.sh runs it. TPC-H data is generated into DATA_FOLDER once, and kept.
 """
@@ -18,10 +18,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
+import nightly
 from tpch import KEYS, generator, queries
 
 REPOSITORY = Path(__file__).resolve().parents[1]
-SCALED_QUERIES = (1, 3, 6)
+SCALED_QUERIES = (3, 6)
 SCALED_TABLES = ("customer", "lineitem", "orders")
 RUNS = 3
 GIB = 1 << 30
@@ -87,7 +88,7 @@ def all_queries(details):
         ours[number], theirs[number] = (statistics.median_low(each) for each in zip(*pairs, strict=True))
     total, baseline = sum(run.seconds for run in ours.values()), sum(theirs.values())
     what, figure = f"`por witness`, 22 TPC-H queries at scale 1: {total:.1f} s", f"{total / baseline:.1f}×"
-    row(what, f"DuckDB on one thread: {baseline:.1f} s", figure, "at most 5×", total <= 5 * baseline)
+    row(what, f"DuckDB on one thread: {baseline:.1f} s", figure, "at most 2.5×", total <= 2.5 * baseline)
     peak, number = max((run.peak, number) for number, run in ours.items())
     row("Peak memory of any of them", "", f"{peak / GIB:.2f} GiB, in Q{number}", "3 GiB", peak <= 3 * GIB)
     details += ["", "| Query | `por witness`, s | DuckDB, s | Ratio | Peak, MiB |", "|--:|--:|--:|--:|--:|"]
@@ -125,12 +126,35 @@ def living(_):
 def scale(_):
     for number in SCALED_QUERIES:
         small, large = (statistics.median_low(tpch_witness(number, size) for _ in range(RUNS)) for size in (1, 10))
-        memory = f"guest {large.guest_peak / GIB:.2f} GiB, process {large.peak / GIB:.1f} GiB"
-        what, ratio = f"Q{number} at scale 10: {large.seconds:.1f} s; {memory}", large.seconds / small.seconds
-        row(what, f"Scale 1: {small.seconds:.2f} s", f"{ratio:.1f}×", "at most 12×, guest 4 GiB", ratio <= 12)
+        what, beside = f"Q{number} at scale 10: {large.seconds:.1f} s", f"Scale 1: {small.seconds:.2f} s"
+        row(what, beside, f"{large.seconds / small.seconds:.1f}×", "at most 12×", large.seconds <= 12 * small.seconds)
+        row(f"Its peak memory, the guest's {large.guest_peak >> 20} MiB included", "", f"{large.peak / GIB:.2f} GiB", "1 GiB", large.peak <= GIB)
 
 
-PARTS = {"witness": all_queries, "example": example, "exchange": exchange, "living": living, "scale": scale}
+def many(_):
+    subprocess.run([BUILD / "por-bench", "many"], check=True)
+
+
+def as_processes(measure):
+    def run(_):
+        for line in measure(BUILD / "por", DATA):
+            row(*line)
+
+    return run
+
+
+PARTS = {
+    "witness": all_queries,
+    "scale": scale,
+    "sources": as_processes(nightly.sources),
+    "csv": as_processes(nightly.witness_from_csv),
+    "receives": as_processes(nightly.receives),
+    "many": many,
+    "largest": as_processes(nightly.largest_witness),
+    "example": example,
+    "exchange": exchange,
+    "living": living,
+}
 
 if __name__ == "__main__":
     if len(sys.argv) < 3 or not set(sys.argv[3:]) <= set(PARTS):

@@ -1,9 +1,11 @@
 //! Admission by memory: work waits for its share of a pool, and is refused if the whole pool is too small.
 
+use por_protocol::data::Database;
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
-use por_protocol::contract::{ByteSize, Limits};
+use por_protocol::contract::{ByteSize, Limits, Terms};
 use por_protocol::limits::{Budget, GIB, MIB};
 use por_protocol::{Kind, Result};
 
@@ -18,6 +20,12 @@ const SHARE_PER_BYTE: u64 = 64;
 const DATA_PARTS: u64 = 6;
 /// What a guest makes is copied out of it.
 const GUEST_PARTS: u64 = 3;
+/// A witness may fill so many eighths of its share, as long as what is made of it fits the rest.
+const WITNESS_EIGHTHS: u64 = 7;
+/// What is made for each of a witness's rows, beside its key: its id, its tag, and its place in the provenance.
+const MADE_PER_ROW: u64 = 48;
+/// With checks, references or a verifier plugin, the data is also copied and its keys are indexed.
+const COPIES_AND_INDEXES: (u64, u64) = (3, 256);
 /// A kept row's id, its provenance and its tags, as stored and as decoded.
 const READ_BYTES_PER_ROW: u64 = 256;
 
@@ -53,7 +61,8 @@ pub(crate) struct Allowance {
     /// The size of the input that it was admitted with.
     pub input: u64,
     pub data: Budget,
-    guest: u64,
+    share: u64,
+    guest: AtomicU64,
 }
 
 impl Admission {
@@ -73,34 +82,80 @@ impl Admission {
         bytes: u64,
         limits: &Limits,
         waiting: impl Fn(),
+        work: impl FnMut(&Allowance) -> Result<T>,
+    ) -> Result<T> {
+        self.run_within(|share| share / DATA_PARTS, bytes, limits, waiting, work)
+    }
+
+    /// As [`Self::run`], for work that decodes a witness and then calls [`Allowance::settle`].
+    pub fn run_on_witness<T>(
+        &self,
+        bytes: u64,
+        limits: &Limits,
+        waiting: impl Fn(),
+        work: impl FnMut(&Allowance) -> Result<T>,
+    ) -> Result<T> {
+        self.run_within(|share| share / 8 * WITNESS_EIGHTHS, bytes, limits, waiting, work)
+    }
+
+    fn run_within<T>(
+        &self,
+        for_data: fn(u64) -> u64,
+        bytes: u64,
+        limits: &Limits,
+        waiting: impl Fn(),
         mut work: impl FnMut(&Allowance) -> Result<T>,
     ) -> Result<T> {
         let mut wanted = bytes.saturating_mul(SHARE_PER_BYTE).max(SMALLEST_SHARE);
-        let mut may_fit = bytes <= self.work.size / DATA_PARTS;
+        // An archive is held three times while it is opened.
+        let mut may_fit = bytes <= for_data(self.work.size).min(self.work.size / 3);
         while may_fit {
             let share = self.work.wait_for(wanted.min(self.work.size), &waiting);
-            let allowance = Allowance {
-                input: bytes,
-                data: Budget::new(share.bytes / DATA_PARTS),
-                guest: share.bytes / GUEST_PARTS,
-            };
+            let (data, guest) = (Budget::new(for_data(share.bytes)), AtomicU64::new(share.bytes / GUEST_PARTS));
+            let allowance = Allowance { input: bytes, data, share: share.bytes, guest };
             match work(&allowance) {
                 Err(error) if error.kind == Kind::TooLarge && allowance.data.was_too_small() => {}
-                Err(error) if por_guest_exec::ran_out_of_memory(&error) && allowance.guest < limits.memory.0 => {}
+                Err(error)
+                    if por_guest_exec::ran_out_of_memory(&error)
+                        && allowance.limits(limits).memory.0 < limits.memory.0 => {}
                 outcome => return outcome,
             }
             (may_fit, wanted) = (share.bytes < self.work.size, wanted.saturating_mul(4));
         }
-        let [data, guest] = [DATA_PARTS, GUEST_PARTS].map(|parts| self.work.size / parts / MIB);
         Err(Kind::TooLarge
-            .because(format!("this broker's memory holds at most {data} MiB of data, and {guest} MiB for a guest"))
+            .because(format!(
+                "this broker's memory holds at most {} MiB of data and of what is made from it",
+                self.work.size / MIB
+            ))
             .help("share less at a time, or ask the operator for a larger broker"))
     }
 }
 
 impl Allowance {
     pub fn limits(&self, agreed: &Limits) -> Limits {
-        Limits { memory: ByteSize(agreed.memory.0.min(self.guest)), ..*agreed }
+        Limits { memory: ByteSize(agreed.memory.0.min(self.guest.load(Ordering::Relaxed))), ..*agreed }
+    }
+
+    /// A witness that has more than the usual part of the share leaves less for a guest, or is refused.
+    pub fn settle(&self, witness: &Database, terms: &Terms) -> Result<()> {
+        let (mut bytes, mut keys, mut rows) = (0, 0, 0);
+        for relation in witness.relations() {
+            for (field, values) in relation.rows().schema_ref().fields().iter().zip(relation.rows().columns()) {
+                let size = values.get_buffer_memory_size() as u64;
+                (bytes, keys) = (bytes + size, keys + if relation.key().contains(field.name()) { size } else { 0 });
+            }
+            rows += relation.row_count() as u64;
+        }
+        if bytes <= self.share / DATA_PARTS {
+            return Ok(());
+        }
+        let is_plain = terms.check.is_empty() && terms.references().next().is_none() && terms.audit.verifier.is_none();
+        let (copies, per_row) = if is_plain { (1, MADE_PER_ROW) } else { COPIES_AND_INDEXES };
+        let (left, made) = (self.share.saturating_sub(copies * bytes), rows * per_row + 2 * keys);
+        // The guest has ended by the time that the rest is made, but its result is still held, and is encoded.
+        let guest = (left / GUEST_PARTS).min(left.saturating_sub(made) / 2);
+        self.guest.store(guest, Ordering::Relaxed);
+        self.data.allow(if guest == 0 { usize::MAX } else { 0 })
     }
 }
 

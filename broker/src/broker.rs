@@ -132,6 +132,7 @@ impl Broker {
             admission: admission.clone(),
             cached_keys: Cache::new(CACHED_KEYS),
             cached_objects: Cache::new(CACHED_BYTES),
+            sketches: Default::default(),
         });
         let staging = Arc::new(Staging { identity: identity.clone(), clock: clock.clone(), store: store.clone() });
         let notices = Notices { identity: identity.clone(), clock: clock.clone(), store: store.clone() };
@@ -142,6 +143,7 @@ impl Broker {
             memberships: memberships.clone(),
             contracts: contracts.clone(),
             vaults: vaults.clone(),
+            rosters: Default::default(),
         });
         let delivery = Delivery {
             clock: clock.clone(),

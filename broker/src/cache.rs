@@ -1,4 +1,4 @@
-//! A bounded cache of things that never change.
+//! A bounded cache.
 
 use std::hash::Hash;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -25,15 +25,22 @@ impl<K: Eq + Hash + Clone, V: Clone> Cache<K, V> {
 
     /// `load` also says how much of the capacity the value takes.
     pub fn weighed(&self, key: K, load: impl FnOnce() -> Result<(V, usize)>) -> Result<V> {
-        if let Some((value, _)) = self.0.get(&key) {
+        if let Some(value) = self.get(&key) {
             return Ok(value);
         }
+        load().map(|(value, weight)| self.put(key, value, weight))
+    }
+
+    pub fn get(&self, key: &K) -> Option<V> {
+        self.0.get(key).map(|(value, _)| value)
+    }
+
+    pub fn put(&self, key: K, value: V, weight: usize) -> V {
         // One value may fill most of the cache: a trace would otherwise decode it again for every row.
         // `insert` makes room first, where `get_or_insert_with` would evict so heavy a value at once.
         let most = self.0.capacity() as usize / 4 * 3;
-        let (value, weight) = load()?;
         self.0.insert(key, (value.clone(), weight.min(most).max(1)));
-        Ok(value)
+        value
     }
 
     pub fn clear(&self) {

@@ -34,7 +34,7 @@ impl Lookup<'_> {
 
     pub fn exchange_id(&self, given: &str) -> Result<ExchangeId> {
         resolve(given, "exchange", || {
-            Ok(self.exchanges.exchanges(None)?.into_iter().map(|exchange| (exchange.id, false)).collect())
+            Ok(self.exchanges.starting_with(given)?.into_iter().map(|exchange| (exchange.id, false)).collect())
         })
     }
 

@@ -2,6 +2,7 @@
 
 use crate::amendment::{Amending, Amendments};
 use crate::audit::Confirm;
+use por_protocol::api::{ExchangeSummary, Summaries};
 use por_protocol::{AmendmentId, NoticeId};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -147,6 +148,10 @@ methods! { exchanges:
     fn exchange(id: ExchangeId) -> Result<ExchangeView>;
     /// The published exchanges that this party has a part in, oldest first.
     fn exchanges(contract: Option<ContractId>) -> Result<Vec<ExchangeView>>;
+    /// All of them in brief, oldest first.
+    fn summaries() -> Result<Vec<ExchangeSummary>>;
+    /// Only those that are pressing for a party, with the number of all.
+    fn pressing(party: &PartyName, now: Timestamp) -> Result<Summaries>;
     /// The engine of the contract's exchange before this one, and this one's, if they differ.
     fn engine_change(exchange: &ExchangeView) -> Result<Option<[Digest; 2]>>;
     /// Places or lifts a legal hold, as an auditor.

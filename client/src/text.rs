@@ -57,11 +57,11 @@ impl Form {
             // The last character may go on in the next piece.
             let carried = bytes.iter().rev().take(3).position(|byte| *byte >= 0xC0).filter(|_| !next.is_empty());
             let (whole, rest) = bytes.split_at(bytes.len() - carried.map_or(0, |back| back + 1));
-            for chunk in whole.utf8_chunks().take_while(|_| !whole.is_ascii()) {
+            for chunk in Some(whole).filter(|own| !own.is_ascii()).into_iter().flat_map(<[u8]>::utf8_chunks) {
                 sound += chunk.valid().bytes().filter(|byte| !byte.is_ascii()).count();
                 stray += chunk.invalid().len();
             }
-            bytes = [rest, &next].concat();
+            bytes = if rest.is_empty() { next } else { [rest, &next].concat() };
         }
         if stray == 0 || sound > stray {
             return Ok(Self::PLAIN);

@@ -49,7 +49,7 @@ compile() (
   unset CARGO_ENCODED_RUSTFLAGS
   forget_other_checkouts
   # The result must not depend on what was compiled before.
-  CARGO_INCREMENTAL=0 cargo build --locked --workspace --bin por-enclave --bin por-relay --target-dir target >&2
+  CARGO_INCREMENTAL=0 cargo build --locked --release --workspace --bin por-enclave --bin por-relay --target-dir target >&2
 )
 
 # Each line of a lock is `name: value`.
@@ -158,8 +158,8 @@ given_inputs >"$built/inputs.lock"
 install_eif_build
 if [ -z "$binary" ]; then
   compile
-  binary=$repo/target/debug/por-enclave
-  copy_stripped "$repo/target/debug/por-relay" "$built/por-relay"
+  binary=$repo/target/release/por-enclave
+  copy_stripped "$repo/target/release/por-relay" "$built/por-relay"
   warn_if_parent_cannot_run "$built/por-relay"
 fi
 lay_out "$root" "$binary" "$nsm"

@@ -238,8 +238,8 @@ if [ -z "$binaries" ]; then
   targets=(--bin por-relay --bin por-enclave)
   if $exchange; then targets+=(--bin emulated-enclave --example emulated-parties); fi
   forget_other_checkouts
-  (cd "$repo" && cargo build --locked --workspace "${targets[@]}" --target-dir target)
-  binaries=$repo/target/debug
+  (cd "$repo" && cargo build --locked --release --workspace "${targets[@]}" --target-dir target)
+  binaries=$repo/target/release
 fi
 
 scratch=$(mktemp -d)

@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use crate::{Error, Result};
 
-pub(crate) fn count() -> usize {
+/// How many threads share the work.
+pub fn count() -> usize {
     rayon::current_num_threads()
 }
 

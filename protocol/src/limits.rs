@@ -1,6 +1,6 @@
 //! How large things may be. docs/limits.md lists them all.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use crate::{Kind, Result};
 
@@ -94,19 +94,29 @@ pub fn at_most(count: usize, limit: u64, what: &str) -> Result<()> {
 pub struct Budget {
     limit: u64,
     used: AtomicU64,
+    has_refused: AtomicBool,
 }
 
 impl Budget {
     /// Of so many bytes, or [`UNPACKED_BYTES`] if that is less.
     pub fn new(bytes: u64) -> Self {
-        Self { limit: bytes.min(UNPACKED_BYTES), used: AtomicU64::new(0) }
+        Self { limit: bytes.min(UNPACKED_BYTES), used: AtomicU64::new(0), has_refused: AtomicBool::new(false) }
     }
 
-    /// Counts the bytes as used, and fails once the total passes the limit. Nothing is ever given back.
+    /// Counts the bytes as used, and fails once the total passes the limit.
     pub fn spend(&self, bytes: usize) -> Result<()> {
         let bytes = (bytes as u64).min(self.limit + 1);
         let used = self.used.fetch_add(bytes, Ordering::Relaxed) + bytes;
+        self.has_refused.fetch_or(used > self.limit, Ordering::Relaxed);
         at_most(used as usize, self.limit, "bytes of unpacked and decoded data")
+    }
+
+    /// Spends the bytes only while `work` runs.
+    pub fn lend<T>(&self, bytes: usize, work: impl FnOnce() -> T) -> Result<T> {
+        self.spend(bytes)?;
+        let done = work();
+        self.used.fetch_sub(bytes as u64, Ordering::Relaxed);
+        Ok(done)
     }
 
     /// Fails as spending would, but otherwise spends nothing.
@@ -121,7 +131,7 @@ impl Budget {
 
     /// Whether it has refused something that a larger budget might take.
     pub fn was_too_small(&self) -> bool {
-        self.used.load(Ordering::Relaxed) > self.limit && self.limit < UNPACKED_BYTES
+        self.has_refused.load(Ordering::Relaxed) && self.limit < UNPACKED_BYTES
     }
 }
 

@@ -184,6 +184,22 @@ fn values_from_text() {
 }
 
 #[test]
+fn plain_cells_are_read_as_those_with_a_space_before_them_are() {
+    let read = |text: &str, to: &Type| conform(&(Arc::new(LargeStringArray::from(vec![text])) as ArrayRef), to).ok();
+    let types = ["int", "date", "decimal(4,2)", "decimal(2,2)", "decimal(18,0)", "decimal(38,18)"]
+        .map(|own| own.parse().unwrap());
+    let examples = ["-12.50", "0.5", "999999999999999999", "-9223372036854775808", "2028-02-29", "0001-12-31", "99."];
+    for (mut random, example) in seeds().flat_map(|random| examples.map(|own| (random.clone(), own))) {
+        let mut text = example.to_owned();
+        for _ in 0..random.usize(..3) {
+            let at = random.usize(..text.len());
+            text.replace_range(at..at + random.usize(..2), random.choice(["0", "1", "3", "9", "-", ".", "+"]).unwrap());
+        }
+        types.iter().for_each(|to| assert_eq!(read(&text, to), read(&format!(" {text}"), to), "{text} as {to}"));
+    }
+}
+
+#[test]
 fn attestation_documents_and_kms_envelopes() {
     let authority = por_simulated::Authority::generate();
     let document = authority.module(aws::IMAGE, aws::SIGNER).attest(Some(b"nonce"), None, None).unwrap();

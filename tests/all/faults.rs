@@ -26,7 +26,7 @@ fn fail_each_operation<S>(
     lab.exchange(&clinic_contract().replace("challenges = 100", "challenges = 2000"));
     let attempt = |failing: Range<usize>, take_effect: bool| {
         let state = prepare(&lab);
-        *plan.lock().unwrap() = Plan { failing: failing.clone(), take_effect, seen: Vec::new() };
+        *plan.lock().unwrap() = Plan { failing: failing.clone(), take_effect, ..Plan::default() };
         let outcome = command(&lab, &state);
         let seen = std::mem::take(&mut *plan.lock().unwrap()).seen;
         if let Err(error) = outcome {

@@ -48,10 +48,19 @@ fn jobs_wait_for_memory_and_one_that_cannot_fit_is_refused() {
     eventually("one waits", || get(&world.operations, "/metrics").contains("por_jobs_waiting 1"));
     assert!(sharing.into_iter().all(|mut own| own.wait().unwrap().success()));
 
-    let wide = "x".repeat(1 << 20);
-    world.write("data/numbers.csv", (0..50).fold("n,note\n".to_owned(), |text, n| text + &format!("{n},{wide}{n}\n")));
-    let contract = world.agree(&format!("{}\nwitness.numbers.require = ['note']", SLOW.replace("slow", "wide")));
-    world.refused("clinic", &format!("share {contract} --from data --as-is"), "this broker's memory holds at most");
+    let contract = world.agree(&SLOW.replace("slow", "wide"));
+    let (wide, share) = ("x".repeat(1 << 20), format!("share {contract} --from data --as-is"));
+    for (mebibytes, fits) in [(45, true), (200, false)] {
+        world.write(
+            "data/numbers.csv",
+            (0..mebibytes).fold("n,note\n".to_owned(), |text, n| text + &format!("{n},{wide}{n}\n")),
+        );
+        if fits {
+            _ = world.ok("clinic", &share)
+        } else {
+            _ = world.refused("clinic", &share, "this broker's memory holds at most")
+        }
+    }
     world.exchange(&clinic_contract());
     assert_holds(get(&world.operations, "/metrics"), "por_memory_admitted_bytes 0\n");
 }

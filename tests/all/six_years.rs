@@ -128,7 +128,7 @@ impl Story {
     fn surely<T>(&mut self, command: impl Fn(&Self) -> Result<T>) -> T {
         let (at, luck) = (self.random.usize(..60), self.random.u32(..8));
         let failing = [at..at + 1, at..usize::MAX].get(luck as usize).cloned().unwrap_or_default();
-        *self.faults.lock().unwrap() = Plan { failing, take_effect: self.random.bool(), seen: Vec::new() };
+        *self.faults.lock().unwrap() = Plan { failing, take_effect: self.random.bool(), ..Plan::default() };
         let outcome = command(self);
         *self.faults.lock().unwrap() = Plan::default();
         outcome.unwrap_or_else(|error| {

@@ -94,6 +94,7 @@ impl Refills {
         let make = |allowance: &Allowance| {
             let members = archive::unpack_within(&self.staging.uploaded(ticket, allowance.input)?, &allowance.data)?;
             let (_, data) = Manifest::read(members, terms, &allowance.data)?;
+            allowance.settle(&data, terms)?;
             if challenge::answer(&id, &salt, &data)? != expected {
                 return Err(Kind::CheckFailed
                     .because("the data is not what the receipt binds")
@@ -111,7 +112,7 @@ impl Refills {
             make_challenges(&self.components, id, &terms, &data, salt)
                 .map(|(_, challenges)| Made::Challenges(challenges))
         };
-        self.admission.run(self.staging.upload_size(ticket)?, &terms.limits, || {}, make)
+        self.admission.run_on_witness(self.staging.upload_size(ticket)?, &terms.limits, || {}, make)
     }
 }
 

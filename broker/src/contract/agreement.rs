@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use por_protocol::api::{ContractState, ContractView, Vocabulary};
+use por_protocol::api::{ContractState, ContractView, Side, Vocabulary};
 use por_protocol::contract::{Proposal, Terms};
 use por_protocol::{Error, Kind, LedgerId, Result, quoted_list};
 
@@ -25,6 +25,14 @@ impl Agreement {
 
     pub fn includes(&self, caller: &Caller) -> bool {
         self.terms().members().contains(&caller.name)
+    }
+
+    pub fn shows_ids(&self, side: Side, caller: &Caller) -> bool {
+        self.shows_reasons(side, caller) || self.terms().reveal_ids
+    }
+
+    pub fn shows_reasons(&self, side: Side, caller: &Caller) -> bool {
+        *self.terms().party(side) == caller.name || self.terms().auditors.contains(&caller.name)
     }
 
     pub fn must_allow(&self, event: Event) -> Result<()> {

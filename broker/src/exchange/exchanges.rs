@@ -1,9 +1,10 @@
 //! Finding, changing and showing published exchanges.
 
+use super::listing::Listing;
+use super::roster::Rosters;
 use crate::contract::Agreement;
 use por_protocol::PartyName;
 use por_protocol::api::{AnomalyKind, ClosedAnomaly};
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use por_protocol::api::{
@@ -21,7 +22,7 @@ use super::states::{CHANGES, Event};
 use super::vault::Vaults;
 use crate::contract::Contracts;
 use crate::identity::Identity;
-use crate::ledger::{Shelf, Snapshot, Transaction};
+use crate::ledger::{Company, Shelf, Snapshot, Transaction};
 use crate::platform::Clock;
 use crate::refusals::not_found;
 use crate::registry::{Caller, Memberships};
@@ -33,6 +34,7 @@ pub struct Exchanges {
     pub memberships: Arc<Memberships>,
     pub contracts: Arc<Contracts>,
     pub vaults: Arc<Vaults>,
+    pub rosters: Rosters,
 }
 
 impl Exchanges {
@@ -71,37 +73,38 @@ impl Exchanges {
         caller.vocabulary.must_cover(Vocabulary::of_schemas(witness.chain(&details.results)), "the exchange")
     }
 
-    /// Oldest first, and the destroyed ones too.
-    pub fn exchanges_of(&self, caller: &Caller) -> Result<Vec<Exchange>> {
+    /// The destroyed ones too.
+    pub fn listing(&self, caller: &Caller) -> Result<Listing> {
         let states =
             self.memberships.ledgers_of(caller)?.into_iter().map(|own| self.memberships.state_for(caller, &own));
-        self.exchanges_among(states, |agreement| agreement.includes(caller))
+        self.listing_among(states, |agreement| agreement.includes(caller))
+    }
+
+    /// Oldest first.
+    pub fn exchanges_of(&self, caller: &Caller) -> Result<Vec<Exchange>> {
+        self.listing(caller).map(Listing::into_exchanges)
     }
 
     /// Those of a party that the caller has no part in.
-    pub fn hidden_exchanges(&self, caller: &Caller, party: &PartyName) -> Result<Vec<Exchange>> {
+    pub fn hidden_exchanges(&self, caller: &Caller, party: &PartyName) -> Result<Listing> {
         let states = self.memberships.ledgers_with(party)?.into_iter().map(|own| own.snapshot());
-        self.exchanges_among(states, |own| !own.includes(caller) && own.terms().side_of(party).is_some())
+        self.listing_among(states, |own| !own.includes(caller) && own.terms().side_of(party).is_some())
     }
 
-    fn exchanges_among(
+    fn listing_among(
         &self,
         states: impl Iterator<Item = Result<Snapshot>>,
         is_wanted: impl Fn(&Agreement) -> bool,
-    ) -> Result<Vec<Exchange>> {
-        let mut exchanges = Vec::new();
+    ) -> Result<Listing> {
+        let mut all = Vec::new();
         for state in states {
-            let (state, mut agreements) = (state?, HashMap::new());
-            for record in state.all::<ExchangeRecord>(EXCHANGES)? {
-                let agreement = agreements
-                    .entry(record.contract)
-                    .or_insert_with(|| self.contracts.agreement_in(&state, record.contract))
-                    .clone()?;
-                exchanges.extend(is_wanted(&agreement).then(|| Exchange { record, agreement, state: state.clone() }));
+            let state = state?;
+            for (contract, records) in self.rosters.of(&state)?.by_contract() {
+                let agreement = self.contracts.agreement_in(&state, contract)?;
+                all.extend(is_wanted(&agreement).then(|| (agreement, state.clone(), records)));
             }
         }
-        exchanges.sort_by_key(|exchange| (exchange.record.published, exchange.record.id));
-        Ok(exchanges)
+        Ok(Listing::of(all))
     }
 
     /// None if it is destroyed, or the caller has no part in it.
@@ -150,7 +153,8 @@ impl Exchanges {
         (event, line): (Event, &str),
         mut change: impl FnMut(&mut Transaction, &mut Exchange) -> Result<bool>,
     ) -> Result<Exchange> {
-        self.shelf.commit(exchange.agreement.ledger, line, |entry| {
+        let company = if matches!(event, Event::OpenAudit | Event::Answer) { Company::Shared } else { Company::Alone };
+        self.shelf.commit_in(company, exchange.agreement.ledger, line, |entry| {
             let mut current = self.exchange_in(entry, exchange.record.id)?;
             if change(entry, &mut current)? {
                 save(entry, &current, event, self.clock.now())?;

@@ -160,6 +160,13 @@ impl KeptRows<'_> {
         Ok(hits)
     }
 
+    /// Whether looking for such rows can leave a gap, whichever columns a person's key turns out to be of.
+    pub(super) fn may_doubt(&self, sought: &Sought) -> Result<bool> {
+        let is_named_unkeyed = |own: &String| is_alike(own, &sought.relation) && self.key_of(own).is_none();
+        let has_gap = self.find(&Sought { keys: Vec::new(), ..sought.clone() })?.gap.is_some();
+        Ok(has_gap || self.whereabouts()?.0.iter().flat_map(|ids| ids.relations()).any(is_named_unkeyed))
+    }
+
     /// Those of the keys that name none of these rows.
     pub fn lacking(&self, sought: Sought, numbers: &[u32]) -> Result<Vec<Vec<String>>> {
         let (mut keys, ids) = (sought.keys.clone(), self.ids(numbers)?);

@@ -1,5 +1,6 @@
 //! Where each side keeps its rows: the destination's mapping, later rekeys, and handing both back.
 
+use super::kept::KeptRows;
 use bytes::Bytes;
 use por_protocol::api::documents::{MappingStatement, Rekey};
 use por_protocol::api::receipt::Receipt;
@@ -105,17 +106,31 @@ impl Delivery {
 
     /// The caller's own row ids, as Parquet: the current ones, or for a sender those at sharing.
     pub fn row_ids(&self, caller: &Caller, id: ExchangeId, original: bool) -> Result<Vec<u8>> {
+        self.own_ids(caller, id, original, |kept, object| {
+            whereabouts::write_file(kept.side, &kept.own().keeps, &*kept.vault.whereabouts(object)?)
+        })
+    }
+
+    /// The same, as they are stored.
+    pub fn packed_row_ids(&self, caller: &Caller, id: ExchangeId, original: bool) -> Result<Vec<u8>> {
+        self.own_ids(caller, id, original, |kept, object| kept.vault.bytes(object))
+    }
+
+    fn own_ids(
+        &self,
+        caller: &Caller,
+        id: ExchangeId,
+        original: bool,
+        write: impl FnOnce(&KeptRows<'_>, Digest) -> Result<Vec<u8>>,
+    ) -> Result<Vec<u8>> {
         let exchange = self.exchanges.published(caller, id)?;
-        let side = exchange.side_of(caller)?;
-        let details = self.vaults.details(&exchange.record)?;
-        let kept = details.sides.of(side);
-        let object = if original && side == Side::Sender {
-            details.original_ids
-        } else {
-            kept.whereabouts.ok_or_else(not_finalized)?
+        let kept = self.vaults.kept(&exchange, exchange.side_of(caller)?)?;
+        let object = match original && kept.side == Side::Sender {
+            true => kept.details.original_ids,
+            false => kept.own().whereabouts.ok_or_else(not_finalized)?,
         };
         let _memory = self.vaults.admit([&exchange.record]);
-        whereabouts::write_file(side, &kept.keeps, &*self.vaults.vault(&exchange.record)?.whereabouts(object)?)
+        write(&kept, object)
     }
 
     fn read_row_ids(&self, exchange: &Exchange, side: Side, file: Bytes, signed_digest: Digest) -> Result<Whereabouts> {

@@ -25,12 +25,12 @@ impl Exchange {
 
     /// Whether the caller may see a side's row ids.
     pub fn shows_ids(&self, side: Side, caller: &Caller) -> bool {
-        self.shows_reasons(side, caller) || self.terms().reveal_ids
+        self.agreement.shows_ids(side, caller)
     }
 
     /// Whether the caller may read what was said of a side's rows.
     pub fn shows_reasons(&self, side: Side, caller: &Caller) -> bool {
-        *self.terms().party(side) == caller.name || self.terms().auditors.contains(&caller.name)
+        self.agreement.shows_reasons(side, caller)
     }
 
     /// The caller's side.
@@ -42,7 +42,7 @@ impl Exchange {
 
     /// None until the destination has fetched the result.
     pub fn notice_due(&self, issued: Timestamp) -> Option<Timestamp> {
-        self.record.fetched.map(|fetched| fetched.max(issued).plus(self.terms().amendment_terms().answer_within))
+        notice_due(&self.record, self.terms(), issued)
     }
 
     pub fn must_be(&self, side: Side, caller: &Caller) -> Result<()> {
@@ -82,7 +82,10 @@ pub fn reserved_challenges(exchange: &Exchange, side: Side, now: Timestamp) -> u
 }
 
 pub fn anomalies(exchange: &Exchange, now: Timestamp) -> Vec<Anomaly> {
-    let (record, terms) = (&exchange.record, exchange.terms());
+    anomalies_of(&exchange.record, exchange.terms(), now)
+}
+
+pub(super) fn anomalies_of(record: &ExchangeRecord, terms: &Terms, now: Timestamp) -> Vec<Anomaly> {
     let mut found = Vec::new();
     for side in Side::BOTH {
         let own = record.sides.of(side);
@@ -91,8 +94,10 @@ pub fn anomalies(exchange: &Exchange, now: Timestamp) -> Vec<Anomaly> {
         // Without a schedule, the refill is due when the last challenge's answer was.
         let refill_due = if terms.audit.every.is_some() { own.next_audit } else { own.last_deadline };
         let starved = refill_due.filter(|due| own.challenges_left() == 0 && *due < record.schedule_end());
-        let notice_due =
-            record.unanswered.filter(|_| side == Side::Destination).and_then(|(_, issued)| exchange.notice_due(issued));
+        let notice_due = record
+            .unanswered
+            .filter(|_| side == Side::Destination)
+            .and_then(|(_, issued)| notice_due(record, terms, issued));
         let all = [
             (AnomalyKind::AuditRejected, own.rejected.map(|(number, since)| (since, Some(number)))),
             (
@@ -112,4 +117,8 @@ pub fn anomalies(exchange: &Exchange, now: Timestamp) -> Vec<Anomaly> {
         }
     }
     found
+}
+
+fn notice_due(record: &ExchangeRecord, terms: &Terms, issued: Timestamp) -> Option<Timestamp> {
+    record.fetched.map(|fetched| fetched.max(issued).plus(terms.amendment_terms().answer_within))
 }

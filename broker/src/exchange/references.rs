@@ -164,7 +164,7 @@ impl KeptRows<'_> {
         self.side == Side::Sender && self.exchange.terms().references().next().is_some()
     }
 
-    fn followed(&self) -> Result<Arc<Vec<Followed>>> {
+    pub(super) fn followed(&self) -> Result<Arc<Vec<Followed>>> {
         Ok(self.details.references.map(|own| self.vault.json(own.followed)).transpose()?.unwrap_or_default())
     }
 

@@ -151,7 +151,9 @@ impl Sharing {
                 Input::Inline(bytes) => bytes.len() as u64,
             };
             let waiting = || self.jobs.step(job.asked.id, "waiting for memory");
-            self.admission.run(size, &job.asked.agreement.terms().limits, waiting, |allowance| self.run(job, allowance))
+            self.admission.run_on_witness(size, &job.asked.agreement.terms().limits, waiting, |allowance| {
+                self.run(job, allowance)
+            })
         };
         let outcome =
             catch_unwind(AssertUnwindSafe(admitted)).unwrap_or_else(|_| Err(Error::internal("the job failed")));
@@ -185,6 +187,7 @@ impl Sharing {
             Input::Inline(bytes) => bytes.clone(),
         };
         let witness = manifest::read_witness(bytes, terms, &job.asked.request.manifest, &allowance.data)?;
+        allowance.settle(&witness, terms)?;
         let sandbox = &*self.sandbox;
         let mut judge = self.packs.judge_now(terms, job.asked.agreement.proposal.contract.packs.values().copied())?;
         judge.subject.terms.limits = allowance.limits(&terms.limits);

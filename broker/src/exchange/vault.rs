@@ -1,5 +1,6 @@
 //! Each exchange's own key, and the objects that are encrypted under it.
 
+use super::sketch::Sketches;
 use por_protocol::audit::rows::TagPage;
 use std::any::Any;
 use std::sync::Arc;
@@ -37,6 +38,7 @@ pub struct Vaults {
     pub admission: Arc<Admission>,
     pub cached_keys: Cache<ExchangeId, SecretKey>,
     pub cached_objects: Cache<Digest, Arc<dyn Any + Send + Sync>>,
+    pub sketches: Sketches,
 }
 
 impl Vaults {
@@ -78,6 +80,7 @@ impl Vaults {
     pub fn destroy_key(&self, id: ExchangeId) -> Result<()> {
         self.cached_keys.clear();
         self.cached_objects.clear();
+        self.sketches.clear();
         self.store.delete(&key_name(&self.key_id(id)))
     }
 }
@@ -89,6 +92,10 @@ impl Vault<'_> {
 
     pub fn put_json(&self, value: &impl Serialize) -> Result<Digest> {
         self.put(&serde_json::to_vec(value).map_err(Error::internal)?)
+    }
+
+    pub fn bytes(&self, digest: Digest) -> Result<Vec<u8>> {
+        open_object(&*self.vaults.store, &self.key, &digest)
     }
 
     pub fn challenges(&self, digest: Digest) -> Result<Arc<Vec<Challenge>>> {
@@ -121,10 +128,8 @@ impl Vault<'_> {
         digest: Digest,
         decode: impl FnOnce(&[u8]) -> Result<(usize, T)>,
     ) -> Result<Arc<T>> {
-        let load = || {
-            decode(&open_object(&*self.vaults.store, &self.key, &digest)?)
-                .map(|(size, value)| (Arc::new(value) as Arc<dyn Any + Send + Sync>, size))
-        };
+        let load =
+            || decode(&self.bytes(digest)?).map(|(size, value)| (Arc::new(value) as Arc<dyn Any + Send + Sync>, size));
         self.vaults
             .cached_objects
             .weighed(digest, load)?

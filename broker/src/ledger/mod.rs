@@ -4,6 +4,7 @@
 //! path of an index over all records, and the frontier of the Merkle tree. So the latest entry is the
 //! whole state: starting up replays nothing, and a look-up or a proof reads a few entries.
 
+mod commit;
 mod entry;
 mod index;
 mod objects;
@@ -15,8 +16,9 @@ mod verify;
 use std::sync::{Arc, Mutex};
 
 use por_protocol::crypto::cipher::SecretKey;
-use por_protocol::{Digest, Kind, LedgerId, Result};
+use por_protocol::{Digest, LedgerId, Result};
 
+pub(crate) use commit::Company;
 pub use entry::{key_name, object_name};
 pub(crate) use objects::{open_object, put_object};
 pub(crate) use shelf::{Shelf, sortable};
@@ -44,7 +46,7 @@ pub struct Ledger {
     key: SecretKey,
     head: Mutex<Option<Arc<Entry>>>,
     /// Only spares this process from racing itself. Between brokers, the store decides.
-    writing: Mutex<()>,
+    writing: commit::Turns,
 }
 
 impl Ledgers {
@@ -54,7 +56,7 @@ impl Ledgers {
 
     pub fn open(&self, id: LedgerId) -> Arc<Ledger> {
         let key = ledger_key(&self.root_key, id);
-        Arc::new(Ledger { id, shared: self.clone(), key, head: Mutex::default(), writing: Mutex::default() })
+        Arc::new(Ledger { id, shared: self.clone(), key, head: Mutex::default(), writing: Default::default() })
     }
 }
 
@@ -73,30 +75,6 @@ impl Ledger {
     /// The latest state that this process has seen, without asking the store.
     pub fn known(self: &Arc<Self>) -> Snapshot {
         Snapshot::new(Arc::clone(self), locked(&self.head).clone())
-    }
-
-    /// Commits what `work` changes, if anything. It runs again if another broker wrote first.
-    pub fn commit<T>(self: &Arc<Self>, mut work: impl FnMut(&mut Transaction) -> Result<T>) -> Result<T> {
-        let _turn = locked(&self.writing);
-        loop {
-            let mut transaction = Transaction::new(self.snapshot()?);
-            let outcome = work(&mut transaction)?;
-            let Some((entry, bytes)) = transaction.into_entry(&self.key)? else { return Ok(outcome) };
-            let index = entry.header.index;
-            if self.shared.store.claim(&entry_name(&self.id, index), &bytes)? {
-                let entry = self.shared.entries.get_or((self.id, index), || Ok(Arc::new(entry)))?;
-                let mut head = locked(&self.head);
-                if size(&head) <= index {
-                    *head = Some(entry);
-                }
-                return Ok(outcome);
-            }
-            if self.snapshot()?.size() <= index {
-                return Err(Kind::Unavailable
-                    .because("the store refuses an entry that it does not show")
-                    .help("repeat the command"));
-            }
-        }
     }
 
     /// An entry that must exist, and have `hash` if that is known.

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use por_protocol::{Error, Kind, LedgerId, Result, Timestamp};
 
-use super::{Ledger, Ledgers, Snapshot, Transaction};
+use super::{Company, Ledger, Ledgers, Snapshot, Transaction};
 use crate::cache::locked;
 use crate::platform::Clock;
 
@@ -52,14 +52,19 @@ impl Shelf {
     }
 
     /// Commits to a ledger. A pair's entry cites the registry's head.
-    pub fn commit<T>(
+    pub fn commit<T>(&self, id: LedgerId, event: &str, work: impl FnMut(&mut Transaction) -> Result<T>) -> Result<T> {
+        self.commit_in(Company::Alone, id, event, work)
+    }
+
+    pub fn commit_in<T>(
         &self,
+        company: Company,
         id: LedgerId,
         event: &str,
         mut work: impl FnMut(&mut Transaction) -> Result<T>,
     ) -> Result<T> {
-        self.ledger(id).commit(|entry| {
-            entry.event = format!("{} {event}", self.clock.now());
+        self.ledger(id).commit_in(company, |entry| {
+            entry.event += &format!("{}{} {event}", if entry.event.is_empty() { "" } else { "\n" }, self.clock.now());
             self.registry_as_of(entry)?;
             entry.header.registry = if id == LedgerId::REGISTRY { None } else { self.registry()?.head() };
             let outcome = work(entry)?;

@@ -1,6 +1,7 @@
 //! Reading a ledger as it was at one entry, and making the next.
 
-use std::ops::Deref;
+use std::collections::BTreeSet;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use por_protocol::crypto::cipher::SecretKey;
@@ -21,6 +22,7 @@ pub struct Snapshot {
 }
 
 /// Reads see its own writes.
+#[derive(Clone)]
 pub struct Transaction {
     state: Snapshot,
     /// What the entry commits to in the clear.
@@ -86,6 +88,17 @@ impl Snapshot {
 
     pub fn all<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>> {
         self.scan(prefix, "").map(|found| Ok(found?.1)).collect()
+    }
+
+    /// The rest of each key beneath `prefix` that one of these entries has put. They need not be in this state.
+    pub fn keys_put(&self, entries: Range<u64>, prefix: &str) -> Result<BTreeSet<String>> {
+        let mut keys = BTreeSet::new();
+        for index in entries {
+            let entry = self.ledger.entry(index, None)?;
+            let put = entry.body.nodes.iter().filter(|(_, _, record, ..)| record.0 == index);
+            keys.extend(put.filter_map(|(key, ..)| key.strip_prefix(prefix)).map(str::to_owned));
+        }
+        Ok(keys)
     }
 
     fn decode<T: DeserializeOwned>(&self, record: &Link<str>) -> Result<T> {

@@ -11,15 +11,16 @@ use crate::registry::Caller;
 impl Traces {
     /// The exchanges that still bind one of the caller's rows, also as context.
     pub fn covered_holds(&self, caller: &Caller, request: &HoldsRequest, paging: &Paging) -> Result<Holds> {
-        let (exchanges, sought) =
-            (self.exchanges.exchanges_of(caller)?, Sought::typed(&request.relation, &request.key));
-        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record));
-        let binding = exchanges.iter().filter(|own| own.record.is_binding(self.clock.now()));
-        let found = self.vaults.find(
-            binding.filter_map(|own| Some((own, own.terms().side_of(&caller.name)?))),
-            &sought,
-            false,
+        let (exchanges, sought) = (self.exchanges.listing(caller)?, Sought::typed(&request.relation, &request.key));
+        let _memory = self.vaults.admit(exchanges.records());
+        let now = self.clock.now();
+        let binding = self.vaults.bearing_on(
+            &exchanges,
+            &caller.name,
+            |own, _| own.record.is_binding(now),
+            std::slice::from_ref(&sought),
         )?;
+        let found = self.vaults.find(binding.into_iter(), &sought, false)?;
         let mut holds = Vec::new();
         for (kept, numbers) in &found.sides {
             let cursor = format!("{:015}-{}", kept.exchange.record.published, kept.exchange.record.id);

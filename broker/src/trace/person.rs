@@ -7,16 +7,19 @@ use por_protocol::api::{Coverage, Direction, Disclosure, Person, PersonRequest, 
 
 use super::search::{Reached, Search};
 use super::traces::Traces;
-use crate::exchange::Sought;
+use crate::exchange::{Listed, Sought};
 use crate::registry::Caller;
 
 impl Traces {
     pub fn person(&self, caller: &Caller, PersonRequest { party, relation, key }: &PersonRequest) -> Result<Person> {
         self.may_ask_about(caller, party)?;
-        let (exchanges, start) = (self.exchanges.exchanges_of(caller)?, Sought::typed(relation, key));
-        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record));
+        let (exchanges, start) = (self.exchanges.listing(caller)?, Sought::typed(relation, key));
+        let _memory = self.vaults.admit(exchanges.records());
+        // Which rows reference the person only shows on the way, so no exchange is passed over.
         let sides = exchanges
+            .0
             .iter()
+            .map(Listed::exchange)
             .filter_map(|own| Some((own, own.terms().side_of(party).filter(|side| own.shows_ids(*side, caller))?)));
         let (mut found, mut search) =
             (self.vaults.find(sides, &start, true)?, Search::new(self, caller, Direction::Forward, &exchanges));

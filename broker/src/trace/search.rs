@@ -6,7 +6,7 @@ use por_protocol::api::{Direction, Gap, GapKind, Role, Side};
 use por_protocol::{ContractId, Digest, ExchangeId, PartyName, Result};
 
 use super::traces::Traces;
-use crate::exchange::{Exchange, KeptRows, Reading, Sought, undeclared_references};
+use crate::exchange::{Exchange, KeptRows, Listed, Listing, Reading, Sought, undeclared_references};
 use crate::registry::Caller;
 
 /// Rows of one side of one exchange that a trace has reached.
@@ -27,16 +27,16 @@ pub(super) struct Search<'a> {
     traces: &'a Traces,
     caller: &'a Caller,
     direction: Direction,
-    exchanges: &'a [Exchange],
+    exchanges: &'a Listing,
     /// For each exchange, the rows that have been reported. It ends cycles.
     seen: HashMap<ExchangeId, HashSet<u32>>,
     verdicts: HashMap<(ContractId, Vec<Digest>), Result<()>>,
-    hidden: HashMap<PartyName, Vec<Exchange>>,
+    hidden: HashMap<PartyName, Listing>,
     pub gaps: Vec<Gap>,
 }
 
 impl<'a> Search<'a> {
-    pub fn new(traces: &'a Traces, caller: &'a Caller, direction: Direction, exchanges: &'a [Exchange]) -> Self {
+    pub fn new(traces: &'a Traces, caller: &'a Caller, direction: Direction, exchanges: &'a Listing) -> Self {
         let (seen, verdicts, hidden, gaps) = Default::default();
         Self { traces, caller, direction, exchanges, seen, verdicts, hidden, gaps }
     }
@@ -44,19 +44,18 @@ impl<'a> Search<'a> {
     /// Breadth first, so that nearer rows come first.
     pub fn run(&mut self, party: &PartyName, typed: &Sought, referring: &[Sought]) -> Result<Vec<Reached<'a>>> {
         let (entering, caller, exchanges) = (self.entering(), self.caller, self.exchanges);
-        let sides = exchanges
-            .iter()
-            .filter_map(|own| Some((own, own.terms().side_of(party).filter(|side| own.shows_ids(*side, caller))?)));
-        let (sides, _) = self.traces.vaults.sides(sides, typed)?;
+        let vaults = &self.traces.vaults;
+        let is_shown = |own: &Listed, side| own.agreement().shows_ids(side, caller);
+        let (sides, _) = vaults
+            .sides(vaults.bearing_on(exchanges, party, is_shown, std::slice::from_ref(typed))?.into_iter(), typed)?;
         let Reading { sought, found_by, out_of_step, gaps } = Reading::of(&sides, typed)?;
         self.gaps.extend(
             gaps.into_iter()
                 .chain(undeclared_references(&sides, typed).into_iter().filter(|_| entering == Side::Sender)),
         );
         let (start, mut pending) = ([&sought, referring].concat(), VecDeque::new());
-        for first in
-            exchanges.iter().filter(|own| follows(own, entering, party, None) && own.shows_ids(entering, caller))
-        {
+        let is_first = |own: &Listed, side| side == entering && is_shown(own, side);
+        for (first, _) in vaults.bearing_on(exchanges, party, is_first, &start)? {
             if !out_of_step.contains(&first.record.id) {
                 pending.extend(self.cross(first, None, &start, (1, found_by.len() > 1))?);
             }
@@ -67,7 +66,9 @@ impl<'a> Search<'a> {
             let (from, sought) = (reached.kept.exchange, reached.kept.sought(&reached.numbers)?);
             let holder = from.terms().party(reached.kept.side);
             self.gaps.extend(from.unmapped().filter(|_| entering == Side::Sender));
-            for next in exchanges.iter().filter(|next| follows(next, entering, holder, Some(from.record.published))) {
+            for (next, _) in
+                vaults.bearing_on(exchanges, holder, follows(entering, Some(from.record.published)), &sought)?
+            {
                 pending.extend(self.cross(
                     next,
                     Some(&reached.kept),
@@ -160,15 +161,11 @@ impl<'a> Search<'a> {
 
     /// Only of a row that the auditor knows from its own contracts, so that it cannot probe for others.
     fn look_beside(&mut self, party: &PartyName, start: &[Sought]) -> Result<()> {
-        let (audited, mut known) =
-            (self.exchanges.iter().filter(|own| own.terms().auditors.contains(&self.caller.name)), Vec::new());
+        let (vaults, mut known) = (&self.traces.vaults, Vec::new());
+        let is_audited = |own: &Listed, _| own.agreement().terms().auditors.contains(&self.caller.name);
+        let audited = vaults.bearing_on(self.exchanges, party, is_audited, start)?;
         for sought in start {
-            for (kept, numbers) in self
-                .traces
-                .vaults
-                .find(audited.clone().filter_map(|own| Some((own, own.terms().side_of(party)?))), sought, false)?
-                .sides
-            {
+            for (kept, numbers) in vaults.find(audited.iter().copied(), sought, false)?.sides {
                 known.extend(kept.sought(&numbers)?);
             }
         }
@@ -181,13 +178,12 @@ impl<'a> Search<'a> {
             self.hidden.insert(holder.clone(), self.traces.exchanges.hidden_exchanges(self.caller, holder)?);
         }
         let (entering, mut left, mut is_unsure) = (self.entering(), Vec::new(), false);
-        for (exchange, own) in self
-            .hidden
-            .get(holder)
-            .into_iter()
-            .flatten()
-            .filter(|own| follows(own, entering, holder, since))
-            .flat_map(|exchange| sought.iter().map(move |own| (exchange, own)))
+        let hidden = self.hidden.get(holder).filter(|_| !sought.is_empty());
+        let hidden = hidden
+            .map(|all| self.traces.vaults.bearing_on(all, holder, follows(entering, since), sought))
+            .transpose()?;
+        for (exchange, own) in
+            hidden.into_iter().flatten().flat_map(|(exchange, _)| sought.iter().map(move |own| (exchange, own)))
         {
             if exchange.record.destroyed {
                 is_unsure |= exchange.lost(entering, own).is_some();
@@ -235,8 +231,9 @@ impl<'a> Search<'a> {
 }
 
 /// A row cannot have been passed on before it arrived.
-fn follows(next: &Exchange, entering: Side, holder: &PartyName, time: Option<i64>) -> bool {
-    let own = next.record.published;
-    next.terms().party(entering) == holder
-        && time.is_none_or(|time| if entering == Side::Sender { own >= time } else { own <= time })
+fn follows(entering: Side, time: Option<i64>) -> impl Fn(&Listed, Side) -> bool {
+    move |next, side| {
+        let own = next.record.published;
+        side == entering && time.is_none_or(|time| if entering == Side::Sender { own >= time } else { own <= time })
+    }
 }

@@ -12,7 +12,7 @@ use super::columns::Columns;
 use super::search::{Reached, Search};
 use crate::amendment::Amendments;
 use crate::contract::{Agreement, Contracts};
-use crate::exchange::{Amended, Exchange, Exchanges, Sought, Vaults, anomalies, is_same};
+use crate::exchange::{Amended, Exchanges, Listed, Listing, Sought, Vaults, anomalies, is_same};
 use crate::paging::{by_position, page, page_of_size};
 use crate::platform::Clock;
 use crate::refusals::not_found;
@@ -31,8 +31,8 @@ pub struct Traces {
 impl Traces {
     pub fn trace(&self, caller: &Caller, request: &TraceRequest, paging: &Paging) -> Result<Trace> {
         self.may_ask_about(caller, &request.party)?;
-        let (exchanges, start) = (self.exchanges.exchanges_of(caller)?, Sought::typed(&request.relation, &request.key));
-        let _memory = self.vaults.admit(exchanges.iter().map(|own| &own.record));
+        let (exchanges, start) = (self.exchanges.listing(caller)?, Sought::typed(&request.relation, &request.key));
+        let _memory = self.vaults.admit(exchanges.records());
         let mut search = Search::new(self, caller, request.direction, &exchanges);
         let reached = search.run(&request.party, &start, &[])?;
         let marks = |own: &Reached<'_>| {
@@ -147,15 +147,14 @@ impl Traces {
     pub(super) fn coverage(
         &self,
         caller: &Caller,
-        exchanges: &[Exchange],
+        exchanges: &Listing,
         (party, unfound): (&PartyName, Option<&String>),
         gaps: Vec<Gap>,
     ) -> Result<Coverage> {
         let mut known = BTreeSet::new();
-        for exchange in exchanges.iter().filter(|own| unfound.is_some() && !own.record.destroyed) {
-            let Some(side) = exchange.terms().side_of(party).filter(|side| exchange.shows_ids(*side, caller)) else {
-                continue;
-            };
+        let is_shown =
+            |own: &Listed, side| unfound.is_some() && !own.record.destroyed && own.agreement().shows_ids(side, caller);
+        for (exchange, side) in self.vaults.bearing_on(exchanges, party, is_shown, &[])? {
             let kept = self.vaults.kept(exchange, side)?;
             known.extend(kept.whereabouts()?.0.iter().flat_map(|ids| ids.relations().to_vec()));
             // One that has rows goes by the name that they have now.

@@ -84,7 +84,7 @@ impl Obligations<'_> {
         let _alone = fs::create_dir_all(&folder)
             .map_err(|error| files::failure(&folder, &error))
             .and_then(|()| files::lock(&folder))?;
-        let destroyed = self.exchanges.exchanges(None)?.into_iter().filter(|own| own.state == ExchangeState::Destroyed);
+        let destroyed = self.exchanges.summaries()?.into_iter().filter(|own| own.state == ExchangeState::Destroyed);
         let destroyed: Vec<_> = destroyed.map(|own| own.id).collect();
         // First each takes its own witness from among the pending, since another's rows may have that one removed.
         let scrubs: Vec<_> = behind

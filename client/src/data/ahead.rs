@@ -99,7 +99,7 @@ impl Data {
         let (mut ids, mut rows, key) =
             (RowIds::default(), Collected::new(columns).finish()?, columns.split_at(*key_length).0);
         keys.iter().for_each(|key| ids.push("", key.iter().map(String::as_str)));
-        self.find_among(relation, (columns, *key_length), &ids, |found, _| Ok(std::mem::replace(&mut rows, found)))?;
+        self.find_among(relation, (columns, *key_length), &ids, |found| Ok(std::mem::replace(&mut rows, found)))?;
         let natures: Vec<_> = self
             .columns(relation, key.iter().map(|own| own.name.as_str()))?
             .into_iter()

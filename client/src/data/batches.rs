@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, LargeStringArray, RecordBatch, new_empty_array, new_null_array};
 use arrow_select::concat::concat;
-use por_protocol::Result;
 use por_protocol::data::{Type, conform, table, texts};
+use por_protocol::{Result, cores};
 
 use super::source::Wanted;
 
@@ -25,7 +25,7 @@ impl Collected {
         self.columns.iter_mut().zip(batch.columns()).for_each(|((_, pieces), values)| pieces.push(Arc::clone(values)));
     }
 
-    /// A column at a time, so that the table is never in memory twice.
+    /// A column at a time on each core, so that the table is never in memory twice.
     pub fn finish(self) -> Result<RecordBatch> {
         let join = |(wanted, mut pieces): (Wanted, Vec<ArrayRef>)| {
             let first = pieces.first().cloned();
@@ -41,7 +41,7 @@ impl Collected {
             };
             Ok((wanted.name, whole))
         };
-        table(self.columns.into_iter().map(join).collect::<Result<_>>()?, self.rows)
+        table(cores::map(self.columns, self.rows > 100_000, join)?, self.rows)
     }
 }
 

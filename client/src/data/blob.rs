@@ -64,6 +64,11 @@ impl Blob {
         }
     }
 
+    /// 0 if it cannot be opened.
+    pub fn size(&self) -> u64 {
+        self.open().map_or(0, |own| own.size())
+    }
+
     /// Up to so many.
     pub fn first_bytes(&self, count: u64) -> Result<Bytes> {
         let open = self.open()?;

@@ -1,5 +1,9 @@
 //! Finds rows by their ids, however the data now spells its keys. Only the rows that are found stay in memory.
 
+use super::integer_keys::{Sorted, integer_ids, integer_keys};
+use super::sieve::{Sieve, Sifting, Spellings, Tally, Test};
+use arrow_buffer::BooleanBuffer;
+use std::cell::OnceCell;
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
@@ -30,6 +34,16 @@ pub struct Found {
     pub repeated: Option<usize>,
 }
 
+impl Found {
+    /// `found` has the row of each wanted id.
+    fn of(rows: &RecordBatch, found: &[Option<u32>], ids: RowIds, repeated: Option<usize>) -> Result<Self> {
+        let taken = UInt32Array::from_iter_values(found.iter().flatten().copied());
+        let is_as_read = taken.values().iter().copied().eq(0..rows.num_rows() as u32);
+        let rows = if is_as_read { rows.clone() } else { take_record_batch(rows, &taken)? };
+        Ok(Self { rows, ids, is_there: found.iter().map(Option::is_some).collect(), repeated })
+    }
+}
+
 impl Data {
     /// The first `key_length` of the columns are the key.
     pub(crate) fn find(
@@ -39,7 +53,7 @@ impl Data {
         key_length: usize,
         wanted: &RowIds,
     ) -> Result<Found> {
-        self.find_among(relation, (columns, key_length), wanted, |rows, _| Ok(rows))
+        self.find_among(relation, (columns, key_length), wanted, Ok)
     }
 
     /// As [`Self::find`], but of several rows with one id it takes that with the lowest `counter`.
@@ -51,7 +65,8 @@ impl Data {
         counter: &str,
     ) -> Result<Found> {
         let counted = [columns, &[Wanted::typed(counter, &Type::Int)]].concat();
-        self.find_among(relation, (&counted, key_length), wanted, |rows, ids| {
+        self.find_among(relation, (&counted, key_length), wanted, |rows| {
+            let ids = typed_ids("", &rows, columns.split_at(key_length).0)?;
             let numbers = fitting(column(&rows, counter)?, &Type::Int)?.0;
             let mut order: Vec<_> = numbers.as_primitive::<Int64Type>().iter().zip(0_u32..).collect();
             order.sort_by_key(|(number, _)| number.unwrap_or(i64::MAX));
@@ -64,55 +79,77 @@ impl Data {
         })
     }
 
-    /// `choose` gets the rows that have a wanted id, and their ids.
+    /// `choose` gets the rows that have a wanted id.
     pub(super) fn find_among(
         &mut self,
         relation: &str,
         (columns, key_length): (&[Wanted], usize),
         wanted: &RowIds,
-        choose: impl FnOnce(RecordBatch, &RowIds) -> Result<RecordBatch>,
+        choose: impl FnOnce(RecordBatch) -> Result<RecordBatch>,
     ) -> Result<Found> {
         let key = columns.split_at(key_length).0;
         let own = self.columns(relation, key.iter().map(|part| part.name.as_str()))?;
         let natures: Vec<_> = own.iter().map(|part| part.nature.clone()).collect();
-        let mut spelled = RowIds::default();
-        for row in 0..wanted.len() {
-            let parts = wanted.key(row).zip(&natures).map(|(part, nature)| {
-                nature.as_ref().and_then(|own| own.spelling(part)).unwrap_or_else(|| part.to_owned())
-            });
-            spelled.push("", parts.collect::<Vec<_>>().iter().map(String::as_str));
-        }
-        let forms = if natures.iter().any(Option::is_some) { vec![wanted, &spelled] } else { vec![wanted] };
+        let spelled = natures.iter().any(Option::is_some).then(|| respelled(wanted, &natures));
+        let forms = Vec::from_iter([wanted].into_iter().chain(&spelled));
         if let Some(rows) = self.read_already(relation, (columns, key_length), &forms)? {
-            let ids = typed_ids("", &rows, key)?;
-            let rows = choose(rows, &ids)?;
+            let rows = choose(rows)?;
             return pick(&rows, &id_spellings(&rows, key, &natures)?, &forms);
         }
-        let indexes: Vec<_> = forms.iter().map(|ids| ids.index()).collect();
-        let (names, keys) = (
-            own.iter().map(|part| part.name.clone()).collect::<Vec<_>>(),
-            possible_keys(&spelled, &own, self.is_database()),
-        );
 
+        let is_plain = spelled.is_none() && key.iter().all(|own| matches!(own.declared, Some(Type::Int | Type::Text)));
+        let integers = is_plain.then(|| integer_ids(wanted, key_length)).flatten();
+        let integers_of = |rows: &RecordBatch| {
+            integers.as_ref().and_then(|_| integer_keys(&Vec::from_iter(rows.columns().iter().take(key_length))))
+        };
+        let (sorted, indexes) = (Sorted::of(integers.as_deref().unwrap_or_default()), OnceCell::new());
+        let are_wanted = |rows: &RecordBatch| -> Result<BooleanArray> {
+            if let Some(present) = integers_of(rows) {
+                return Ok(BooleanBuffer::from_iter(sorted.find(&present).map(|own| own.is_some())).into());
+            }
+            let (present, indexes) = (
+                id_spellings(rows, key, &natures)?,
+                indexes.get_or_init(|| Vec::from_iter(forms.iter().map(|ids| ids.index()))),
+            );
+            let is_wanted = |row| {
+                present
+                    .iter()
+                    .any(|ids| indexes.iter().any(|own| own.row_for(ids, row).is_some() || own.repeats(ids, row)))
+            };
+            Ok(BooleanBuffer::collect_bool(rows.num_rows(), is_wanted).into())
+        };
+
+        let (names, tally) = (Vec::from_iter(own.iter().map(|part| part.name.clone())), Tally::default());
+        let (keys, sifting);
+        let rows = if self.is_database() {
+            keys = possible_keys(spelled.as_ref().unwrap_or(wanted), &own);
+            Rows::Keys { columns: &names, keys: &keys }
+        } else {
+            sifting = Sifting { sieve: sieve_for(key, &natures, &forms), key: Vec::new(), tally: &tally };
+            Rows::Sifted(&sifting)
+        };
         let mut kept = Collected::new(columns);
-        self.scan(
-            relation,
-            &Scan { columns, rows: Rows::Keys { columns: &names, keys: &keys }, is_strict: false },
-            &mut |rows| {
-                let present = id_spellings(&rows, key, &natures)?;
-                let is_wanted = |row| {
-                    present
-                        .iter()
-                        .any(|ids| indexes.iter().any(|own| own.row_for(ids, row).is_some() || own.repeats(ids, row)))
-                };
-                kept.add(&filter_record_batch(&rows, &(0..rows.num_rows()).map(|row| Some(is_wanted(row))).collect())?);
-                Ok(())
-            },
-        )?;
-        let rows = kept.finish()?;
-        let ids = typed_ids("", &rows, key)?;
-        let rows = choose(rows, &ids)?;
-        pick(&rows, &id_spellings(&rows, key, &natures)?, &forms)
+        self.scan(relation, &Scan { columns, rows, is_strict: false }, &mut |rows| {
+            kept.add(&filter_record_batch(&rows, &are_wanted(&rows)?)?);
+            Ok(())
+        })?;
+
+        let rows = choose(kept.finish()?)?;
+        match integers_of(&rows).zip(integers.as_deref()) {
+            Some((present, integers)) => {
+                let found = Vec::from_iter(Sorted::of(&present).find(integers));
+                let repeated = found.iter().position(|own| own.is_some_and(|(_, is_repeated)| is_repeated));
+                let found = Vec::from_iter(found.into_iter().map(|own| own.filter(|own| !own.1).map(|own| own.0)));
+                let mut ids = RowIds::default();
+                found
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, own)| own.is_some())
+                    .for_each(|(at, _)| ids.push("", wanted.key(at)));
+                Found::of(&rows, &found, ids, repeated)
+            }
+            None => pick(&rows, &id_spellings(&rows, key, &natures)?, &forms),
+        }
     }
 
     /// For a relation whose key is a digest of these columns. `names` are those that they had in the exchange.
@@ -169,25 +206,41 @@ fn pick(rows: &RecordBatch, present: &[RowIds], wanted: &[&RowIds]) -> Result<Fo
             break;
         }
     }
-    let (taken, mut ids): (Vec<u32>, _) = (found.iter().flatten().copied().collect(), RowIds::default());
+    let mut ids = RowIds::default();
     for own in present.iter().take(1) {
-        taken.iter().for_each(|&row| ids.push("", own.key(row as usize)));
+        found.iter().flatten().for_each(|&row| ids.push("", own.key(row as usize)));
     }
-    Ok(Found {
-        rows: take_record_batch(rows, &UInt32Array::from(taken))?,
-        ids,
-        is_there: found.iter().map(Option::is_some).collect(),
-        repeated,
-    })
+    Found::of(rows, &found, ids, repeated)
+}
+
+/// The ids as columns of these natures spell them.
+fn respelled(ids: &RowIds, natures: &[Option<Nature>]) -> RowIds {
+    let mut spelled = RowIds::default();
+    for row in 0..ids.len() {
+        let parts = ids.key(row).zip(natures).map(|(part, nature)| {
+            nature.as_ref().and_then(|own| own.spelling(part)).unwrap_or_else(|| part.to_owned())
+        });
+        spelled.push("", parts.collect::<Vec<_>>().iter().map(String::as_str));
+    }
+    spelled
+}
+
+/// Passes each row whose key has, part by part, what some wanted id has.
+fn sieve_for(key: &[Wanted], natures: &[Option<Nature>], forms: &[&RowIds]) -> Sieve {
+    Sieve::all(key.iter().zip(natures).enumerate().filter_map(|(at, (part, nature))| {
+        let parts = forms.iter().flat_map(|ids| (0..ids.len()).filter_map(move |row| ids.key(row).nth(at)));
+        let declared = part.declared.as_ref().filter(|_| *nature != Some(Nature::Json))?;
+        Some(Sieve::Of(at, Test::Spelled(Arc::new(Spellings::of(parts, declared)?))))
+    }))
 }
 
 /// The keys to ask a database for. It would refuse one that is no value of its column, and no row has that.
-fn possible_keys(ids: &RowIds, key: &[Described], is_database: bool) -> Vec<Vec<String>> {
+fn possible_keys(ids: &RowIds, key: &[Described]) -> Vec<Vec<String>> {
     let is_possible = |(part, own): (&String, &Described)| match &own.nature {
         Some(nature @ (Nature::Uuid | Nature::Enum(_))) => nature.spelling(part).is_some(),
         _ => own.logical != Type::Int || part.trim().parse::<i64>().is_ok(),
     };
-    let all = (0..ids.len()).filter(|_| is_database).map(|row| ids.key(row).map(str::to_owned).collect::<Vec<_>>());
+    let all = (0..ids.len()).map(|row| ids.key(row).map(str::to_owned).collect::<Vec<_>>());
     Vec::from_iter(
         all.filter(|parts| parts.len() == key.len() && parts.iter().zip(key).all(is_possible)).collect::<BTreeSet<_>>(),
     )

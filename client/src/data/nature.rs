@@ -83,9 +83,13 @@ impl Nature {
         }
     }
 
+    pub fn is_respelled(&self) -> bool {
+        matches!(self, Self::Uuid | Self::Json | Self::Padded | Self::Address)
+    }
+
     /// Each value in its one spelling. What is no such value stays as it is.
     pub fn respell(nature: Option<&Self>, values: &ArrayRef) -> ArrayRef {
-        let nature = nature.filter(|own| matches!(own, Self::Uuid | Self::Json | Self::Padded | Self::Address));
+        let nature = nature.filter(|own| own.is_respelled());
         let Some((nature, cells)) = nature.zip(values.as_string_opt::<i64>()) else { return Arc::clone(values) };
         let spelled =
             cells.iter().map(|cell| cell.map(|cell| nature.spelling(cell).unwrap_or_else(|| cell.to_owned())));

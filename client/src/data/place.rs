@@ -103,26 +103,40 @@ impl Data {
 
     /// All of a scan's rows, with each value in its one spelling.
     pub(crate) fn collect(&mut self, relation: &str, scan: &Scan<'_>) -> Result<RecordBatch> {
-        let is_inferred = scan.is_strict || scan.columns.iter().any(|wanted| wanted.declared.is_none());
-        let all = if is_inferred { self.describe(relation, &|_| false) } else { self.header(relation) }?;
-        let columns =
-            scan.columns.iter().map(|wanted| find(relation, &all, &wanted.name)).collect::<Result<Vec<_>>>()?;
+        let columns = self.described_for(relation, scan)?;
         let typed = scan
             .columns
             .iter()
             .zip(&columns)
             .map(|(wanted, own)| Wanted::typed(&wanted.name, wanted.declared.as_ref().unwrap_or(&own.logical)));
-        let (mut rows, is_as_released) = (Collected::new(&typed.collect::<Vec<_>>()), self.is_as_released);
-        self.scan(relation, scan, &mut |batch| {
-            let spelled = scan.columns.iter().zip(&columns).zip(batch.columns());
-            let spelled = spelled.map(|((wanted, own), values)| {
-                let nature = own.nature.as_ref().filter(|own| !is_as_released || **own == Nature::Padded);
-                (wanted.name.clone(), Nature::respell(nature, values))
-            });
-            rows.add(&table(spelled.collect(), batch.num_rows())?);
+        let mut rows = Collected::new(&typed.collect::<Vec<_>>());
+        self.stream(relation, scan, &mut |batch| {
+            rows.add(&batch);
             Ok(())
         })?;
         rows.finish()
+    }
+
+    /// As [`Self::collect`], a batch at a time.
+    pub(crate) fn stream(&mut self, relation: &str, scan: &Scan<'_>, sink: Sink<'_>) -> Result<()> {
+        let (all, is_as_released) = (self.described_for(relation, scan)?, self.is_as_released);
+        self.scan(relation, scan, &mut |batch| {
+            let spelled = scan.columns.iter().zip(&all).zip(batch.columns()).map(|((wanted, own), values)| {
+                let nature = own.nature.as_ref().filter(|own| !is_as_released || **own == Nature::Padded);
+                (wanted.name.clone(), Nature::respell(nature, values))
+            });
+            sink(table(spelled.collect(), batch.num_rows())?)
+        })
+    }
+
+    fn described_for(&mut self, relation: &str, scan: &Scan<'_>) -> Result<Vec<Described>> {
+        let is_inferred = scan.is_strict || scan.columns.iter().any(|wanted| wanted.declared.is_none());
+        let all = if is_inferred { self.describe(relation, &|_| false) } else { self.header(relation) }?;
+        scan.columns.iter().map(|wanted| find(relation, &all, &wanted.name).cloned()).collect()
+    }
+
+    pub(crate) fn size(&mut self, relation: &str) -> u64 {
+        self.own_name(relation).map_or(0, |own| self.source.size(&own))
     }
 
     /// Batches under the names asked for, with values as the source spells them.

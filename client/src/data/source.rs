@@ -1,5 +1,6 @@
 //! The one interface behind every kind of DATA. A source yields batches of the wanted columns; some can also store.
 
+use super::sieve::Sifting;
 use std::fmt;
 
 use arrow_array::RecordBatch;
@@ -50,6 +51,8 @@ pub enum Rows<'a> {
         columns: &'a [String],
         keys: &'a [Vec<String>],
     },
+    /// Those that pass, of a source that runs no SQL. Such a source takes no notice of `Keys`.
+    Sifted(&'a Sifting<'a>),
     /// Those that this SELECT gives, in the source's dialect.
     Selected(&'a str),
 }
@@ -81,6 +84,11 @@ pub trait Source: fmt::Display {
     /// The columns with their types. A database reads rows only for those that are `needed`.
     fn describe(&mut self, table: &str, _needed: &dyn Fn(&str) -> bool) -> Result<Vec<Described>> {
         self.header(table)
+    }
+
+    /// Roughly, in bytes, if that is known.
+    fn size(&mut self, _table: &str) -> u64 {
+        0
     }
 
     /// Has it read a text file as a contract says, where the user has not said.

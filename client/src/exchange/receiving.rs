@@ -101,11 +101,10 @@ impl Destination<'_> {
     /// With every mapping counted, also those that were returned by hand or from another machine.
     fn used_keys(&self) -> Result<UsedKeys> {
         let mut used = UsedKeys::open(self.home)?;
-        for exchange in self.exchanges.exchanges(None)?.iter().filter(|own| own.destination == *self.name) {
-            let Some(mapped) = exchange.record.as_ref().filter(|own| own.final_receipt.is_some()) else { continue };
-            let rekeys = mapped.side(Side::Destination)?.rekeys;
-            if !used.has_counted(exchange.id, rekeys) {
-                used.add(&self.exchanges.row_ids(exchange, Side::Destination, false)?, Some((exchange.id, rekeys)));
+        for own in self.exchanges.summaries()?.into_iter().filter(|own| own.destination == *self.name) {
+            if let Some(rekeys) = own.mappings.checked_sub(1).filter(|rekeys| !used.has_counted(own.id, *rekeys)) {
+                let ids = self.exchanges.row_ids(&self.exchanges.exchange(own.id)?, Side::Destination, false)?;
+                used.add(&ids, Some((own.id, rekeys)));
             }
         }
         Ok(used)

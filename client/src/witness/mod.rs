@@ -2,8 +2,11 @@
 
 mod comparisons;
 mod cut;
+mod file_cut;
+mod filter;
 mod outline;
 mod released_types;
+mod sifted;
 mod workbench;
 
 pub(crate) use outline::ALTERNATIVES;

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use arrow_array::cast::AsArray;
-use arrow_array::new_empty_array;
+use arrow_array::{RecordBatch, new_empty_array};
 use por_protocol::contract::{Check, RelationTerms, Terms};
-use por_protocol::data::{CONTENT_KEY, Database, Relation, Type, conform, table};
+use por_protocol::data::{CONTENT_KEY, Database, Misfit, Relation, Type, conform, table};
 use por_protocol::{Error, Kind, Result, did_you_mean, printable, quoted_list};
 
 use crate::data::{Data, Described, Nature, Rows, Scan, Wanted, same_name};
@@ -87,29 +87,9 @@ impl Outline {
         needs: Option<&Needs>,
         select: Option<&str>,
     ) -> Result<Relation> {
-        let (name, columns): (_, Vec<_>) = (relation.name(), self.needed(relation, needs).collect());
-        let wanted =
-            |own: &&Outlined| Wanted { name: own.name.clone(), declared: own.is_declared.then(|| own.logical.clone()) };
-        let wanted: Vec<_> = columns.iter().map(wanted).collect();
-        let rows = data.collect(
-            name,
-            &Scan { columns: &wanted, rows: select.map_or(Rows::Whole, Rows::Selected), is_strict: true },
-        )?;
-        let (count, (_, values, _)) = (rows.num_rows(), rows.into_parts());
-        let typed = columns.iter().zip(values).map(|(own, values)| {
-            let misfit = |misfit: por_protocol::data::Misfit| {
-                misfit.in_column(&own.name, &own.logical).within(format!("relation `{name}`"))
-            };
-            Ok((
-                own.name.clone(),
-                if *values.data_type() == own.logical.physical() {
-                    values
-                } else {
-                    conform(&values, &own.logical).map_err(misfit)?
-                },
-            ))
-        });
-        Relation::new(name, relation.key(), table(typed.collect::<Result<_>>()?, count)?)
+        let columns: Vec<_> = self.needed(relation, needs).collect();
+        let rows = read_columns(data, relation.name(), &columns, select.map_or(Rows::Whole, Rows::Selected))?;
+        Relation::new(relation.name(), relation.key(), rows)
     }
 
     pub fn warn_of_surprises(&self, terms: &Terms) {
@@ -129,6 +109,28 @@ impl Outline {
             }
         }
     }
+}
+
+impl Outlined {
+    pub fn wanted(&self) -> Wanted {
+        Wanted { name: self.name.clone(), declared: self.is_declared.then(|| self.logical.clone()) }
+    }
+}
+
+pub fn read_columns(data: &mut Data, name: &str, columns: &[&Outlined], rows: Rows<'_>) -> Result<RecordBatch> {
+    let wanted = Vec::from_iter(columns.iter().map(|own| own.wanted()));
+    typed(name, columns, data.collect(name, &Scan { columns: &wanted, rows, is_strict: true })?)
+}
+
+/// Gives each column the type that the contract sees.
+pub fn typed(name: &str, columns: &[&Outlined], rows: RecordBatch) -> Result<RecordBatch> {
+    let (count, (_, values, _)) = (rows.num_rows(), rows.into_parts());
+    let typed = columns.iter().zip(values).map(|(own, values)| {
+        let misfit = |misfit: Misfit| misfit.in_column(&own.name, &own.logical).within(format!("relation `{name}`"));
+        let is_typed = *values.data_type() == own.logical.physical();
+        Ok((own.name.clone(), if is_typed { values } else { conform(&values, &own.logical).map_err(misfit)? }))
+    });
+    table(typed.collect::<Result<_>>()?, count)
 }
 
 /// A label on a misspelt name protects nothing.

@@ -1,5 +1,6 @@
 //! Runs the broker's pipeline on this machine, over a party's own data.
 
+use super::file_cut::FileCut;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -97,9 +98,17 @@ impl Workbench {
         let (terms, built_in_checks) = (job.judge.subject.terms.clone(), || self.embedded(&BUILT_IN_CHECKS));
         let (outline, plan) = self.plan(accidents, job, data, &built_in_checks)?;
         outline.warn_of_surprises(&terms);
-        let cut = data.dialect().map(|dialect| Cut::new(&plan, &terms, &outline, data, dialect)).transpose()?;
-        let needed = self.read_some(&outline, data, Some(&plan.needs), cut.as_ref())?;
-        let witness = plan.evaluate(needed)?.reduce()?;
+        let (needed, source_rows) = match data.dialect() {
+            Some(dialect) => {
+                let cut = Cut::new(&plan, &terms, &outline, data, dialect)?;
+                (self.read_some(&outline, data, Some(&plan.needs), Some(&cut))?, BTreeMap::new())
+            }
+            None => FileCut::new(&plan, &terms, &outline, &self.progress)?.read(data)?,
+        };
+        let mut witness = plan.evaluate(needed)?.reduce()?;
+        for own in &mut witness.kept {
+            own.source_rows = source_rows.get(&own.relation).copied().unwrap_or(own.source_rows);
+        }
         then(&plan, witness)
     }
 

@@ -9,6 +9,7 @@ pub mod receipt;
 mod registry;
 mod restores;
 mod row_audits;
+mod summaries;
 mod traces;
 mod vocabulary;
 
@@ -24,6 +25,7 @@ pub use oversight::*;
 pub use registry::*;
 pub use restores::*;
 pub use row_audits::*;
+pub use summaries::*;
 pub use traces::*;
 pub use vocabulary::Vocabulary;
 

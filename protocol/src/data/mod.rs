@@ -9,15 +9,17 @@ mod json;
 mod keyless;
 mod parquet;
 mod parse;
+mod plain;
 mod postgres_array;
 mod relation;
 mod text;
 mod types;
 mod uuid;
 
-pub use self::parquet::{Annotation, Content, ParquetFile, packed_intervals, write_parquet};
+pub use self::parquet::{Annotation, Bounds, Content, ParquetFile, RowGroup, packed_intervals, write_parquet};
 pub use conform::{Misfit, conform, normalise};
 pub use keyless::{CONTENT_KEY, ContentKeys};
+pub use plain::plain_integer;
 pub use relation::{Column, Database, ROW_ID, Relation, RelationSchema, column, table};
 pub use text::{key_texts, texts};
 pub use types::Type;

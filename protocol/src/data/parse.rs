@@ -10,9 +10,12 @@ use arrow_schema::TimeUnit;
 
 use super::conform::{Misfit, without_new_nulls};
 use super::infinity::Signs;
-use super::{Type, conform, interval, json};
+use super::{Type, conform, interval, json, plain};
 
 pub(super) fn parse(texts: &LargeStringArray, to: &Type) -> Result<ArrayRef, Misfit> {
+    if let Some(values) = plain::parse(texts, to) {
+        return Ok(values);
+    }
     let digits = |unit: &TimeUnit| 3 * *unit as usize;
     if let Some(signs) = to.physical().is_temporal().then(|| Signs::of_texts(texts.iter())).flatten() {
         return signs.around(texts, |finite| parse(finite.as_string(), to));

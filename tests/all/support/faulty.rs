@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use por_broker::store::{FolderStore, Store};
 use por_protocol::{Kind, Result};
@@ -13,17 +14,23 @@ pub struct Plan {
     pub take_effect: bool,
     /// For each operation so far, whether it writes.
     pub seen: Vec<bool>,
+    /// Counted among the writes alone.
+    pub failing_writes: Range<usize>,
+    pub write_time: Duration,
 }
 
 pub struct Faulty(pub FolderStore, pub Arc<Mutex<Plan>>);
 
 impl Faulty {
     fn run<T>(&self, writes: bool, operation: impl FnOnce() -> Result<T>) -> Result<T> {
-        let (fails, take_effect) = {
+        let (fails, take_effect, write_time) = {
             let mut plan = self.1.lock().unwrap();
             plan.seen.push(writes);
-            (plan.failing.contains(&(plan.seen.len() - 1)), plan.take_effect)
+            let is_failing_write =
+                writes && plan.failing_writes.contains(&plan.seen.iter().filter(|own| **own).count());
+            (is_failing_write || plan.failing.contains(&(plan.seen.len() - 1)), plan.take_effect, plan.write_time)
         };
+        std::thread::sleep(write_time * writes.into());
         let outcome = (!fails || take_effect).then(operation);
         outcome.filter(|_| !fails).unwrap_or_else(|| Err(Kind::Unavailable.because("the store failed")))
     }

@@ -36,6 +36,8 @@ pub fn run(tpch: &str, databases: [&String; 2]) -> Result<()> {
     compare(("Sharing with row tags", rows[0]), ("With 100 challenges", challenges[0]), 1.2);
     compare(("A row audit from the saved witness", rows[1]), ("Its SHA-256 audit", challenges[1]), 2.0);
     compare(("A row audit from the source", rows[2]), ("Its SHA-256 audit", challenges[2]), 2.0);
+    compare(("An audit of the TPC-H exchange from its source", rows[2]), ("From the saved witness", rows[1]), 5.0);
+    compare(("The same with SHA-256 challenges", challenges[2]), ("From the saved witness", challenges[1]), 5.0);
     drop(rig);
     let [small, large] = [erasing(1000)?, erasing(1_000_000)?];
     compare(("Erasing one row of a million, at the broker", large), ("One of a thousand", small), 3.0);
@@ -88,7 +90,7 @@ fn sampling(url: &str) -> Result<Duration> {
     median(9, || audit(&rig, id, Some(460), &[url.to_owned()]))
 }
 
-fn compare((what, own): (&str, Duration), (beside, theirs): (&str, Duration), most: f64) {
+pub fn compare((what, own): (&str, Duration), (beside, theirs): (&str, Duration), most: f64) {
     let (ratio, shown) =
         (own.div_duration_f64(theirs), |label: &str, time: Duration| format!("{label}: {} ms", time.as_millis()));
     target(&shown(what, own), &shown(beside, theirs), ratio, &format!("at most {most}×"), ratio <= most);

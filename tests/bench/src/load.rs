@@ -1,5 +1,6 @@
 //! Audits from many clients at once, all in one pair's ledger, with and without a large share beside them.
 
+use crate::exchange::target;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -27,41 +28,13 @@ struct Client {
 }
 
 pub fn run(rig: &Rig, share: &dyn Fn() -> Result<()>) -> Result<()> {
-    let contract = rig.agree(10, "audit.challenges = 1000")?;
-    let connect = |party: &Party| Party::offline(party.home.clone()).map(|party| party.api);
-    let client = |_| {
-        Ok(Client {
-            auditor: connect(&rig.auditor)?,
-            sender: connect(&rig.sender)?,
-            exchange: rig.exchange(contract)?,
-            audits: 0,
-        })
-    };
-    let mut clients = (0..CLIENTS).map(client).collect::<Result<Vec<_>>>()?;
-    let columns = ["id", "v"].map(|name| Wanted::inferred(name.to_owned()));
-    let rows = Data::open(&rig.folder.path().join("t.csv").to_string_lossy())?.read("t", &columns)?;
-    let witness = Database::new(vec![Relation::new("t", &["id".to_owned()], rows)?])?;
-
+    let (mut clients, witness) = clients(rig)?;
     println!(
         "\n| {CLIENTS} clients | Seconds | Audits a second | Median, ms | 99th percentile, ms |\n|---|--:|--:|--:|--:|"
     );
     println!("| None, beside a share | {:.1} | | | |", timed(share)?.0.as_secs_f64());
-    let wait = || {
-        std::thread::sleep(ALONE);
-        Ok(())
-    };
     for (label, meanwhile) in [("Alone", &wait as &dyn Fn() -> Result<()>), ("Beside a share", share)] {
-        let (start, is_over) = (Instant::now(), AtomicBool::new(false));
-        let mut times = std::thread::scope(|scope| -> Result<Vec<Duration>> {
-            let running: Vec<_> =
-                clients.iter_mut().map(|own| scope.spawn(|| own.audit_until(&is_over, &witness))).collect();
-            let outcome = meanwhile();
-            is_over.store(true, Ordering::Relaxed);
-            let times = running.into_iter().map(|thread| Ok(thread.join().map_err(|_| "a client panicked")??));
-            outcome.and(times.collect::<Result<Vec<_>>>()).map(|times| times.concat())
-        })?;
-        let seconds = start.elapsed().as_secs_f64();
-        times.sort();
+        let (seconds, times) = audit_while(&mut clients, &witness, meanwhile)?;
         let percentile = |rank| times.get(times.len() * rank / 100).map_or(0, Duration::as_millis);
         println!(
             "| {label} | {seconds:.1} | {:.0} | {} | {} |",
@@ -71,6 +44,61 @@ pub fn run(rig: &Rig, share: &dyn Fn() -> Result<()>) -> Result<()> {
         );
     }
     Ok(())
+}
+
+/// Prints a row of the table of targets.
+pub fn scaling(rig: &Rig) -> Result<()> {
+    let (mut clients, witness) = clients(rig)?;
+    let (first, _) = clients.split_at_mut(1);
+    let rate =
+        |clients: &mut [Client]| audit_while(clients, &witness, &wait).map(|(seconds, all)| all.len() as f64 / seconds);
+    let (one, all) = (rate(first)?, rate(&mut clients)?);
+    let (what, beside) =
+        (format!("Audits a second, with {CLIENTS} clients: {all:.0}"), format!("One client: {one:.0}"));
+    target(&what, &beside, all / one, "at least 10×", all >= 10.0 * one);
+    Ok(())
+}
+
+fn wait() -> Result<()> {
+    std::thread::sleep(ALONE);
+    Ok(())
+}
+
+/// And the witness of each one's exchange.
+fn clients(rig: &Rig) -> Result<(Vec<Client>, Database)> {
+    let contract = rig.agree(10, "audit.challenges = 4000")?;
+    let connect = |party: &Party| Party::offline(party.home.clone()).map(|party| party.api);
+    let client = |_| {
+        Ok(Client {
+            auditor: connect(&rig.auditor)?,
+            sender: connect(&rig.sender)?,
+            exchange: rig.exchange(contract)?,
+            audits: 0,
+        })
+    };
+    let clients = (0..CLIENTS).map(client).collect::<Result<Vec<_>>>()?;
+    let columns = ["id", "v"].map(|name| Wanted::inferred(name.to_owned()));
+    let rows = Data::open(&rig.folder.path().join("t.csv").to_string_lossy())?.read("t", &columns)?;
+    Ok((clients, Database::new(vec![Relation::new("t", &["id".to_owned()], rows)?])?))
+}
+
+/// The seconds that it took, and each audit's time, ascending.
+fn audit_while(
+    clients: &mut [Client],
+    witness: &Database,
+    meanwhile: &dyn Fn() -> Result<()>,
+) -> Result<(f64, Vec<Duration>)> {
+    let (start, is_over) = (Instant::now(), AtomicBool::new(false));
+    let mut times = std::thread::scope(|scope| -> Result<Vec<Duration>> {
+        let running: Vec<_> =
+            clients.iter_mut().map(|own| scope.spawn(|| own.audit_until(&is_over, witness))).collect();
+        let outcome = meanwhile();
+        is_over.store(true, Ordering::Relaxed);
+        let times = running.into_iter().map(|thread| Ok(thread.join().map_err(|_| "a client panicked")??));
+        outcome.and(times.collect::<Result<Vec<_>>>()).map(|times| times.concat())
+    })?;
+    times.sort();
+    Ok((start.elapsed().as_secs_f64(), times))
 }
 
 impl Client {

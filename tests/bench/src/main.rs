@@ -1,11 +1,13 @@
 //! `por-bench [traces | ledger | checks]` prints how time grows with size, and `por-bench exchange TPCH_FOLDER`
-//! measures one large exchange, and `por-bench living` row audits and erasure. None asserts a timing.
+//! measures one large exchange, and `por-bench living` row audits and erasure. `por-bench many`
+//! measures thousands of exchanges, and many clients. None asserts a timing.
 
 mod checks;
 mod exchange;
 mod ledger;
 mod living;
 mod load;
+mod many;
 mod rig;
 mod traces;
 
@@ -29,10 +31,14 @@ fn main() -> Result<()> {
     {
         return living::run(tpch, [small, large]);
     }
+    if chosen.as_deref() == Some("many") {
+        return many::run();
+    }
     let all: [(&str, Benchmark); 3] = [("traces", traces::run), ("ledger", ledger::run), ("checks", checks::run)];
     if chosen.as_ref().is_some_and(|chosen| all.iter().all(|(name, _)| name != chosen)) {
         return Err(
-            "usage: por-bench [traces | ledger | checks | exchange TPCH_FOLDER | living TPCH_FOLDER URL URL]".into()
+            "usage: por-bench [traces | ledger | checks | many | exchange TPCH_FOLDER | living TPCH_FOLDER URL URL]"
+                .into(),
         );
     }
     all.into_iter()

@@ -4,13 +4,13 @@ use axum::Json;
 use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
 use axum::response::Response;
-use por_protocol::api::{Download, ExchangeView, Page, Paging, Signed, Staged};
+use por_protocol::api::{Download, ExchangeView, Page, Paging, Signed, Staged, Summaries};
 use por_protocol::{ContractId, ExchangeId, limits};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::{File, PARQUET, Shared};
-use crate::exchange::ShareBody;
+use crate::exchange::{Selection, ShareBody};
 use crate::http::extract::{JsonBody, Path, Query, read_body, signature};
 use crate::http::reply::{Problem, Reply, file, json};
 use crate::registry::Caller;
@@ -18,6 +18,7 @@ use crate::registry::Caller;
 super::routes!(
     share,
     list_exchanges,
+    list_summaries,
     get_exchange,
     create_download,
     get_results,
@@ -41,6 +42,8 @@ struct Filter {
 struct Which {
     /// For a sender: the ids at sharing, before any rekey.
     original: Option<bool>,
+    /// In the form in which the broker stores them, which only `por` reads.
+    packed: Option<bool>,
 }
 
 /// Starts an exchange, with a `por-request`.
@@ -84,6 +87,19 @@ async fn list_exchanges(
     Query(paging): Query<Paging>,
 ) -> Reply<Page<ExchangeView>> {
     json(move || broker.exchanges.list_exchanges(&caller, filter.contract, &paging)).await
+}
+
+/// The same exchanges in brief, and how many there are.
+#[utoipa::path(
+    get, path = "/v1/exchange-summaries", params(Selection, Paging), responses((status = OK, body = Summaries))
+)]
+async fn list_summaries(
+    State(broker): Shared,
+    caller: Caller,
+    Query(selection): Query<Selection>,
+    Query(paging): Query<Paging>,
+) -> Reply<Summaries> {
+    json(move || broker.exchanges.summaries(&caller, &selection, &paging)).await
 }
 
 /// An exchange: its progress, or its receipts and audits.
@@ -168,7 +184,7 @@ async fn rekey(
 #[utoipa::path(
     get, path = "/v1/exchanges/{id}/rows",
     params(("id" = ExchangeId, Path), Which),
-    responses((status = OK, body = File, content_type = "application/vnd.apache.parquet"))
+    responses((status = OK, content((File = "application/vnd.apache.parquet"), (File = "application/octet-stream"))))
 )]
 async fn get_rows(
     State(broker): Shared,
@@ -176,7 +192,13 @@ async fn get_rows(
     Path(id): Path<ExchangeId>,
     Query(which): Query<Which>,
 ) -> Result<Response, Problem> {
-    file(PARQUET, move || broker.delivery.row_ids(&caller, id, which.original.unwrap_or(false))).await
+    let original = which.original.unwrap_or(false);
+    match which.packed {
+        Some(true) => {
+            file("application/octet-stream", move || broker.delivery.packed_row_ids(&caller, id, original)).await
+        }
+        _ => file(PARQUET, move || broker.delivery.row_ids(&caller, id, original)).await,
+    }
 }
 
 /// Makes more challenges from a staged archive of the same data, with a `por-refill`.

@@ -1,13 +1,16 @@
 //! A Parquet file, of which only the wanted columns are read.
 
+use crate::data::sieve::Sifting;
 use arrow_array::RecordBatch;
-use por_protocol::Result;
-use por_protocol::data::{Annotation, ParquetFile, Type, column, table};
+use por_protocol::data::{Annotation, ParquetFile, RowGroup, Type, column, table};
+use por_protocol::{Result, cores};
 
 use super::table::Table;
 use crate::data::blob::Blob;
 use crate::data::nature::Nature;
 use crate::data::source::{Described, Rows, Scan, Sink};
+
+const ROWS_IN_A_ROUND: usize = 1 << 20;
 
 pub struct Parquet {
     blob: Blob,
@@ -51,6 +54,10 @@ impl Table for Parquet {
         Ok(self.columns.clone())
     }
 
+    fn size(&self) -> u64 {
+        self.blob.size()
+    }
+
     fn scan(&self, scan: &Scan<'_>, sink: Sink<'_>) -> Result<()> {
         let (file, is_wanted) = (open_as(&self.blob, self.is_as_released)?, |name: &str| {
             scan.columns.iter().any(|wanted| wanted.name == name)
@@ -63,7 +70,43 @@ impl Table for Parquet {
         };
         match scan.rows {
             Rows::Whole => give(file.read(is_wanted)),
+            Rows::Sifted(sifting) => {
+                let names = Vec::from_iter(scan.columns.iter().map(|own| own.name.as_str()));
+                // An empty batch first, so that the types are known even if no row is kept.
+                give(file.outline())?;
+                rounds(&file).into_iter().try_for_each(|groups| {
+                    let is_large = groups.len() > 1;
+                    let kept = cores::map(groups, is_large, |own| sifted(&own, &names, sifting));
+                    kept.map_err(|error| self.blob.within(error))?.into_iter().flatten().map(Ok).try_for_each(&mut give)
+                })
+            }
             _ => file.batches(is_wanted).try_for_each(give),
         }
     }
+}
+
+/// The row groups that are read together.
+fn rounds(file: &ParquetFile) -> Vec<Vec<RowGroup<'_>>> {
+    let (mut all, mut rows) = (Vec::<Vec<_>>::new(), 0_usize);
+    for group in file.row_groups() {
+        rows = rows.saturating_add(group.row_count());
+        match all.last_mut().filter(|last| rows <= ROWS_IN_A_ROUND || last.len() % cores::count() != 0) {
+            Some(last) => last.push(group),
+            None => {
+                rows = group.row_count();
+                all.push(vec![group]);
+            }
+        }
+    }
+    all
+}
+
+fn sifted(group: &RowGroup<'_>, names: &[&str], sifting: &Sifting<'_>) -> Result<Vec<RecordBatch>> {
+    if !sifting.sieve.may_keep(&|at| group.bounds(names.get(at)?)) {
+        sifting.tally.add(&[], group.row_count());
+        return Ok(Vec::new());
+    }
+    // With no column read, nothing would check the number of rows that the file declares.
+    let is_blind = !(0..names.len()).any(|at| sifting.looks_at(at));
+    group.sifted(names, |at| is_blind || sifting.looks_at(at), |columns, rows| sifting.keeps(columns, rows))
 }

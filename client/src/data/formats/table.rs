@@ -19,6 +19,11 @@ pub trait Table {
 
     fn scan(&self, scan: &Scan<'_>, sink: Sink<'_>) -> Result<()>;
 
+    /// Roughly, in bytes, if that is known.
+    fn size(&self) -> u64 {
+        0
+    }
+
     fn key(&self) -> Result<Option<Vec<String>>> {
         Ok(None)
     }

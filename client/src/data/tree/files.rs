@@ -219,6 +219,10 @@ impl Source for Files {
         if self.counters.contains_key(table) { Ok(()) } else { self.table(table)?.scan(scan, sink) }
     }
 
+    fn size(&mut self, table: &str) -> u64 {
+        self.table(table).map_or(0, |own| own.size())
+    }
+
     fn declare(&mut self, table: &str, spelled: &Spelled) {
         if self.agreed.insert(table.to_owned(), spelled.clone()).unwrap_or_default() != *spelled {
             self.opened.remove(table);

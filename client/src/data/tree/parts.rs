@@ -250,6 +250,10 @@ impl Table for Parts {
         Ok(self.with_partitions(self.columns.iter().map(describe).collect()))
     }
 
+    fn size(&self) -> u64 {
+        self.parts.iter().map(|part| part.blob.size()).sum()
+    }
+
     /// A column that a part and its path lack is NULL in its rows.
     fn scan(&self, scan: &Scan<'_>, sink: Sink<'_>) -> Result<()> {
         let all =
@@ -268,7 +272,17 @@ impl Table for Parts {
         self.parts.iter().try_for_each(|part| {
             let own: Vec<_> =
                 types.iter().filter_map(|(name, asked, _)| Some(Wanted::typed(&part.own(name)?.name, asked))).collect();
-            part.table.scan(&Scan { columns: &own, rows: scan.rows, is_strict }, &mut |rows| {
+            // A value that is yet to be widened may then be spelled otherwise.
+            let place = |at: usize| {
+                let (name, asked, _) = types.get(at)?;
+                let found = part
+                    .own(name)
+                    .filter(|own| own.is_open || self.own(name).is_some_and(|all| all.logical == own.logical))?;
+                own.iter().position(|own| own.name == found.name && own.declared.as_ref() == Some(*asked))
+            };
+            let sifting = if let Rows::Sifted(all) = scan.rows { Some(all.moved(&place)) } else { None };
+            let rows = sifting.as_ref().map_or(scan.rows, Rows::Sifted);
+            part.table.scan(&Scan { columns: &own, rows, is_strict }, &mut |rows| {
                 let column = |(name, _, to): &(&String, &Type, Option<&Type>)| {
                     let values = match part.own(name).and_then(|own| rows.column_by_name(&own.name)) {
                         Some(values) => Arc::clone(values),

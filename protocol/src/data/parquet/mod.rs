@@ -2,6 +2,7 @@
 
 mod annotations;
 mod content;
+mod groups;
 mod inflation;
 mod pages;
 mod read;
@@ -9,5 +10,6 @@ mod write;
 
 pub use annotations::{Annotation, packed_intervals};
 pub use content::Content;
+pub use groups::{Bounds, RowGroup};
 pub use read::ParquetFile;
 pub use write::write_parquet;

@@ -1,5 +1,6 @@
 //! Reading Parquet, which may be hostile.
 
+use arrow_select::concat::concat;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock};
@@ -7,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 use arrow_array::{Array, ArrayRef, RecordBatch, new_empty_array};
 use arrow_schema::{DataType, Field, Fields, Schema, TimeUnit};
 use bytes::Bytes;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, RowSelection};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, ProjectionMask, parquet_to_arrow_field_levels, parquet_to_arrow_schema};
 use parquet::basic::{ConvertedType, Type as PhysicalType};
 use parquet::file::metadata::ParquetMetaData;
@@ -34,6 +35,13 @@ pub struct ParquetFile {
     /// For each column with INT96 in it, whether nanoseconds are too fine for its range.
     is_far: Vec<OnceLock<bool>>,
     has_labels_as_bytes: bool,
+}
+
+/// Which of a column's rows to decode, and how many at a time.
+pub(super) struct Span {
+    pub groups: Range<usize>,
+    pub rows: usize,
+    pub selection: Option<RowSelection>,
 }
 
 impl ParquetFile {
@@ -104,7 +112,7 @@ impl ParquetFile {
         groups.map(move |at| self.read_groups(at..at + 1, &wanted, &Budget::default()))
     }
 
-    fn fields(&self) -> &Fields {
+    pub(super) fn fields(&self) -> &Fields {
         self.metadata.schema().fields()
     }
 
@@ -113,7 +121,7 @@ impl ParquetFile {
             .filter(|own| !self.has_labels_as_bytes || !matches!(own, Annotation::Uuid | Annotation::Enum))
     }
 
-    fn leaves(&self, at: usize) -> impl Iterator<Item = ColumnDescPtr> {
+    pub(super) fn leaves(&self, at: usize) -> impl Iterator<Item = ColumnDescPtr> {
         let all = self.metadata.parquet_schema();
         (0..all.num_columns()).filter(move |&leaf| all.get_column_root_idx(leaf) == at).map(|leaf| all.column(leaf))
     }
@@ -131,6 +139,26 @@ impl ParquetFile {
     }
 
     fn read_column(&self, at: usize, groups: Range<usize>, budget: &Budget) -> Result<(String, ArrayRef)> {
+        let field = self.metadata.schema().field(at);
+        let rows = if field.data_type().is_primitive() { FIXED_WIDTH_ROWS } else { VARIABLE_WIDTH_ROWS };
+        let pieces = self.pieces(at, Span { groups, rows, selection: None }, budget)?.collect::<Result<Vec<_>>>()?;
+        let whole = match pieces.as_slice() {
+            [only] => Arc::clone(only),
+            _ => {
+                let size = pieces.iter().map(|own| own.to_data().get_slice_memory_size()).sum::<Result<_, _>>()?;
+                budget.lend(size, || concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>()))??
+            }
+        };
+        Ok((field.name().clone(), whole))
+    }
+
+    /// A column's logical values. The first piece is empty.
+    pub(super) fn pieces<'a>(
+        &'a self,
+        at: usize,
+        span: Span,
+        budget: &'a Budget,
+    ) -> Result<impl Iterator<Item = Result<ArrayRef>> + use<'a>> {
         let (field, annotations) =
             (self.metadata.schema().field(at), self.leaves(at).map(|leaf| self.annotation_of(leaf)));
         let (annotations, stated) = (annotations.collect::<Vec<_>>(), field.metadata().get(LOGICAL_TYPE));
@@ -142,18 +170,19 @@ impl ParquetFile {
             false => (self.metadata.parquet_schema(), self.fields()),
         };
         let fields = if self.is_far(at, budget)? { in_microseconds(fields, at) } else { fields.clone() };
-        let mut column = self.decode((schema, &fields), at, groups, budget)?;
-        if annotations.iter().any(Option::is_some) {
-            // Their text takes more room than their bytes.
-            budget.spend(2 * column.to_data().get_slice_memory_size()?)?;
-            column = annotated(&column, &mut annotations.into_iter())?;
-        }
-        if let Some(stated) = stated.and_then(|stated| stated.parse::<Type>().ok())
-            && Type::of(column.data_type()) == Some(stated.without_intervals())
-        {
-            column = conform(&column, &stated).map_err(|misfit| misfit.in_column(field.name(), &stated))?;
-        }
-        Ok((field.name().clone(), column))
+        let stated = stated.and_then(|stated| stated.parse::<Type>().ok());
+        Ok(self.decode((schema, &fields), at, span, budget)?.map(move |column| {
+            let mut column = column?;
+            if annotations.iter().any(Option::is_some) {
+                // Their text takes more room than their bytes.
+                budget.spend(2 * column.to_data().get_slice_memory_size()?)?;
+                column = annotated(&column, &mut annotations.clone().into_iter())?;
+            }
+            match stated.as_ref().filter(|own| Type::of(column.data_type()) == Some(own.without_intervals())) {
+                Some(stated) => conform(&column, stated).map_err(|misfit| misfit.in_column(field.name(), stated)),
+                None => Ok(column),
+            }
+        }))
     }
 
     /// INT96 reaches further than 64 bits of nanoseconds, which wrap round without a word.
@@ -163,38 +192,36 @@ impl ParquetFile {
         let Some((known, fine)) = self.is_far.get(at).zip(fine) else { return Ok(false) };
         let coarse = (self.metadata.parquet_schema(), &in_microseconds(self.fields(), at));
         for group in (0..self.metadata.metadata().num_row_groups()).take_while(|_| known.get().is_none()) {
-            if conform(&self.decode(coarse, at, group..group + 1, budget)?, &fine).is_err() {
-                _ = known.set(true);
+            let span = Span { groups: group..group + 1, rows: VARIABLE_WIDTH_ROWS, selection: None };
+            for piece in self.decode(coarse, at, span, budget)? {
+                if conform(&piece?, &fine).is_err() {
+                    _ = known.set(true);
+                }
             }
         }
         Ok(*known.get_or_init(|| false))
     }
 
-    fn decode(
+    fn decode<'a>(
         &self,
         (schema, fields): (&SchemaDescriptor, &Fields),
         at: usize,
-        groups: Range<usize>,
-        budget: &Budget,
-    ) -> Result<ArrayRef> {
+        Span { groups, rows, selection }: Span,
+        budget: &'a Budget,
+    ) -> Result<impl Iterator<Item = Result<ArrayRef>> + use<'a>> {
         let field = fields.get(at).ok_or_else(|| unreadable("its schemas disagree"))?;
-        let empty = table(vec![(field.name().clone(), new_empty_array(field.data_type()))], 0)?;
-        let mut chunks = normalise(&empty)?.columns().to_vec();
-        if !groups.is_empty() {
-            let levels = parquet_to_arrow_field_levels(schema, ProjectionMask::roots(schema, [at]), Some(fields));
-            let rows = if field.data_type().is_primitive() { FIXED_WIDTH_ROWS } else { VARIABLE_WIDTH_ROWS };
-            let pages = Weighed::new(&self.source, self.metadata.metadata(), groups, rows, budget.left());
-            let reader =
-                ParquetRecordBatchReader::try_new_with_row_groups(&levels.map_err(unreadable)?, &pages, rows, None);
-            for batch in reader.map_err(unreadable)? {
-                budget.allow(pages.next_batch())?;
-                let batch = normalise(&batch.map_err(unreadable)?)?;
-                let sizes = batch.columns().iter().map(|column| column.to_data().get_slice_memory_size());
-                budget.spend(sizes.sum::<Result<_, _>>()?)?;
-                chunks.extend_from_slice(batch.columns());
-            }
-        }
-        Ok(arrow_select::concat::concat(&chunks.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?)
+        let empty = normalise(&table(vec![(field.name().clone(), new_empty_array(field.data_type()))], 0)?)?;
+        let pages = Weighed::new(&self.source, self.metadata.metadata(), groups.clone(), rows, budget.left());
+        let reader = (!groups.is_empty()).then(|| {
+            let levels = parquet_to_arrow_field_levels(schema, ProjectionMask::roots(schema, [at]), Some(fields))?;
+            ParquetRecordBatchReader::try_new_with_row_groups(&levels, &pages, rows, selection)
+        });
+        let pieces = reader.transpose().map_err(unreadable)?.into_iter().flatten().map(move |batch| {
+            budget.allow(pages.next_batch())?;
+            let piece = Arc::clone(normalise(&batch.map_err(unreadable)?)?.column(0));
+            budget.spend(piece.to_data().get_slice_memory_size()?).map(|()| piece)
+        });
+        Ok(std::iter::once(Ok(Arc::clone(empty.column(0)))).chain(pieces))
     }
 }
 
@@ -213,10 +240,10 @@ fn in_microseconds(fields: &Fields, at: usize) -> Fields {
 }
 
 /// The decoder can panic on a damaged file.
-fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(super) fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(unreadable("it is damaged")))
 }
 
-fn unreadable(cause: impl std::fmt::Display) -> Error {
+pub(super) fn unreadable(cause: impl std::fmt::Display) -> Error {
     Error::invalid(format!("this is not a readable Parquet file: {cause}")).help("export it again")
 }

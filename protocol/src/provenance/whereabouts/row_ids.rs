@@ -30,7 +30,7 @@ pub struct RowIds {
 }
 
 /// Finds rows by their key, whatever their relation.
-pub struct KeyIndex<'a>(HashMap<&'a [u8], Option<u32>>);
+pub struct KeyIndex<'a>(HashMap<&'a [u8], Option<u32>, ahash::RandomState>);
 
 impl RowId {
     /// With each part of its key written as its type writes it, where it has one and fits it.
@@ -119,7 +119,7 @@ impl RowIds {
 
     /// Hashes every key once, for many look-ups. A key without parts is left out.
     pub fn index(&self) -> KeyIndex<'_> {
-        let mut index = HashMap::with_capacity(self.len());
+        let mut index = HashMap::with_capacity_and_hasher(self.len(), ahash::RandomState::new());
         for row in 0..self.len() {
             index.entry(self.split(row).1).and_modify(|repeated| *repeated = None).or_insert(Some(row as u32));
         }

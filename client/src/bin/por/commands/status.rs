@@ -2,7 +2,7 @@
 
 use por_pipeline::machine::{Clock, SystemClock};
 use por_protocol::Result;
-use por_protocol::api::{AmendmentState, ContractState, ExchangeState, PartyView};
+use por_protocol::api::{AmendmentState, ContractState, ExchangeState, PartyView, Summaries};
 use serde_json::json;
 use std::collections::BTreeSet;
 
@@ -14,8 +14,9 @@ const NOTICES_SHOWN: usize = 20;
 
 pub fn run(context: &Context) -> Result<Report> {
     let party = context.party()?;
-    let (contracts, exchanges, audits) = (party.contracts()?, party.exchanges(None)?, party.open_audits()?);
-    let anomalies = exchanges.iter().flat_map(|own| own.anomalies().iter().map(|anomaly| (own.id, anomaly)));
+    let (contracts, audits, now) = (party.contracts()?, party.open_audits()?, SystemClock.now());
+    let Summaries { items: exchanges, total, .. } = party.pressing(party.name(), now)?;
+    let anomalies = exchanges.iter().flat_map(|own| own.anomalies.iter().map(|anomaly| (own.id, anomaly)));
     let to_sign: Vec<_> = contracts
         .iter()
         .filter(|own| own.state == ContractState::Proposed && own.awaiting.contains(party.name()))
@@ -33,7 +34,7 @@ pub fn run(context: &Context) -> Result<Report> {
         party.membership.url,
         show::attested(party.membership.is_attested()),
         count(contracts.len(), "contract"),
-        count(exchanges.len(), "exchange")
+        count(total as usize, "exchange")
     )];
     text.extend(
         anomalies
@@ -59,7 +60,7 @@ pub fn run(context: &Context) -> Result<Report> {
         (notices.len() > NOTICES_SHOWN)
             .then(|| format!("`por notice list` shows all {}.", count(notices.len(), "notice"))),
     );
-    let (mut mandates, overseen, now) = (party.mandates()?, party.overseen()?, SystemClock.now());
+    let (mut mandates, overseen) = (party.mandates()?, party.overseen()?);
     let overseers = contracts.iter().flat_map(|own| &own.overseers);
     let overseers: BTreeSet<_> = overseers
         .chain(
@@ -69,8 +70,8 @@ pub fn run(context: &Context) -> Result<Report> {
         .cloned()
         .collect();
     text.extend(mandates.iter().filter(|own| own.regulator == *party.name()).flat_map(show::departures));
-    let records = exchanges.iter().filter_map(|own| Some((own.contract, own.record.as_ref()?)));
-    let objections = records.flat_map(|(id, record)| record.objections.iter().map(move |own| (id, own)));
+    let objections =
+        exchanges.iter().flat_map(|exchange| exchange.objections.iter().map(|own| (exchange.contract, own)));
     let coming: BTreeSet<_> = objections.filter(|(_, own)| own.starts > Some(now)).collect();
     text.extend(coming.into_iter().map(|(id, own)| format!("In contract {}, {own}.", id.short())));
     let (own, restores) = (party.party(party.name())?, party.restores()?);

@@ -5,6 +5,8 @@ use std::borrow::Cow;
 use chrono::{Month, NaiveDate, NaiveTime};
 
 const MARKS: [char; 5] = ['/', '-', '.', ' ', ','];
+/// No date with its time is near so long, and a note can be.
+const LONGEST: usize = 200;
 
 /// The cell in ISO's spelling if the day comes first, and if the month does. Most spellings mean the same either way.
 pub fn readings(cell: &str) -> [Option<Cow<'_, str>>; 2] {
@@ -51,6 +53,9 @@ pub fn has_short_year(cell: &str) -> bool {
 
 /// The first three, and the rest.
 fn fields(mut rest: &str) -> ([&str; 3], &str) {
+    if rest.len() > LONGEST {
+        return ([""; 3], "");
+    }
     let fields = [(); 3].map(|()| {
         let field;
         rest = rest.trim_start_matches(MARKS);

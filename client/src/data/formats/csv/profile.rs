@@ -63,6 +63,9 @@ impl Profile {
         self.sample.extend(all.clone().take(SAMPLE - self.sample.len()).map(|(line, cell)| (line, cell.to_owned())));
         self.is_uuids &= self.is_uuids
             && cells.iter().flatten().all(|cell| Nature::Uuid.spelling(cell).is_some_and(|own| own == cell));
+        if self.written.is_text_for_good() && self.subjects.iter().all(|own| own.is_given_up) {
+            return;
+        }
         let written = Shape::of(all.clone().map(|(_, cell)| cell));
         self.written = self.written.and(written);
         self.subjects.iter_mut().filter(|own| !own.is_given_up).for_each(|own| own.add(all.clone(), written));
@@ -135,6 +138,10 @@ impl Profile {
 impl Reading {
     /// `written` is the shape of these very cells.
     fn add<'a>(&mut self, cells: impl Iterator<Item = (usize, &'a str)>, written: Shape) {
+        if self.spelling.learns_nothing_from(written, &self.proofs) {
+            self.shapes = self.shapes.map(|own| if self.odd.is_none() { own.and(written) } else { own });
+            return;
+        }
         let (mut read, mut unread, mut is_as_written) = (Vec::new(), 0, true);
         for (line, cell) in cells {
             let readings = self.spelling.readings(cell);

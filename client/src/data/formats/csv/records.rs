@@ -39,10 +39,14 @@ pub struct Records {
 impl Record {
     /// None for a cell that is empty and not quoted, or is one of `nulls`.
     pub fn cells<'a>(&'a self, nulls: &[String]) -> impl ExactSizeIterator<Item = Option<&'a str>> {
-        self.cells.iter().map(move |(place, is_quoted)| {
-            let is_null = |cell: &str| cell.is_empty() || nulls.iter().any(|null| null == cell);
-            self.values.get(place.clone()).filter(|cell| *is_quoted || !is_null(cell))
-        })
+        (0..self.cells.len()).map(move |at| self.cell(at, nulls))
+    }
+
+    #[inline]
+    pub fn cell(&self, at: usize, nulls: &[String]) -> Option<&str> {
+        let (place, is_quoted) = self.cells.get(at)?;
+        let is_null = |cell: &str| cell.is_empty() || nulls.iter().any(|null| null == cell);
+        self.values.get(place.clone()).filter(|cell| *is_quoted || !is_null(cell))
     }
 
     pub fn is_quoted(&self, at: usize) -> bool {
@@ -50,7 +54,7 @@ impl Record {
     }
 
     pub fn is_blank(&self) -> bool {
-        self.values.trim_start().is_empty()
+        self.cells.iter().all(|(place, _)| self.values.get(place.clone()).is_none_or(|own| own.trim_start().is_empty()))
     }
 }
 
@@ -97,6 +101,10 @@ impl Records {
         let (mut at, mut lines) = (start, 1);
         record.values.clear();
         record.cells.clear();
+        if let Some(end) = self.unquoted(text, record) {
+            (record.span, record.line, self.line) = (start..end, self.line, self.line + 1);
+            return Ok(true);
+        }
         let end = loop {
             let (rest, first) = (text.get(at..).unwrap_or_default(), record.values.len());
             let length = if rest.starts_with('"') {
@@ -122,6 +130,26 @@ impl Records {
         };
         (record.span, record.line, self.line) = (start..end, self.line, self.line + lines);
         Ok(true)
+    }
+
+    /// A short cut for a line that has no quote, and is followed by more. Returns its end.
+    fn unquoted(&self, text: &str, record: &mut Record) -> Option<usize> {
+        let rest = text.get(record.span.end..).filter(|_| !self.syntax.is_spaced)?;
+        let (line, after) = rest.split_at(memchr::memchr3(b'\n', b'\r', b'"', rest.as_bytes())?);
+        let ending = match after.as_bytes() {
+            [b'\r', b'\n', ..] => 2,
+            [b'\r' | b'\n', _, ..] => 1,
+            _ => return None,
+        };
+        record.values.push_str(line);
+        let mut start = 0;
+        for (at, byte) in line.bytes().enumerate() {
+            if byte == self.syntax.delimiter {
+                record.cells.push((std::mem::replace(&mut start, at + 1)..at, false));
+            }
+        }
+        record.cells.push((start..line.len(), false));
+        Some(record.span.end + line.len() + ending)
     }
 
     /// Adds the value of the quoted cell that `text` starts with, and returns its length there.

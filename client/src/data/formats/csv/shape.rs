@@ -67,6 +67,16 @@ impl Shape {
         Self { digits, all: self.all & other.all, some: self.some | other.some }
     }
 
+    /// The most digits after a point, if all the cells are plain numbers.
+    pub fn scale(self) -> Option<usize> {
+        self.digits.map(|(_, scale)| scale)
+    }
+
+    /// Whether all the cells are dates as ISO writes them.
+    pub fn is_days(self) -> bool {
+        self.all & DAY != 0
+    }
+
     pub fn is_text_for_good(self) -> bool {
         self.digits.is_none() && self.all & (FLOAT | TRUTH | LETTER | MOMENT) == 0
     }
@@ -124,12 +134,18 @@ impl Shape {
 }
 
 /// How many digits a plain number has before its point, and after.
-fn digits(cell: &str) -> Option<(usize, usize)> {
-    let unsigned = cell.strip_prefix('-').unwrap_or(cell);
-    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-    let plain = !whole.is_empty() && (whole == "0" || !whole.starts_with('0')) && !unsigned.ends_with('.');
-    (plain && whole.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit()))
-        .then_some((whole.len(), fraction.len()))
+#[inline]
+pub fn digits(cell: &str) -> Option<(usize, usize)> {
+    let unsigned = cell.as_bytes().strip_prefix(b"-").unwrap_or(cell.as_bytes());
+    let whole = unsigned.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    match unsigned.split_at(whole) {
+        ([] | [b'0', _, ..], _) => None,
+        (_, []) => Some((whole, 0)),
+        (_, [b'.', fraction @ ..]) if !fraction.is_empty() && fraction.iter().all(u8::is_ascii_digit) => {
+            Some((whole, fraction.len()))
+        }
+        _ => None,
+    }
 }
 
 /// The cells that are not blank, each with its row.

@@ -2,6 +2,7 @@
 //!
 //! What is declared decides, then the column's own cells, and then the file's other columns and custom, if they agree.
 
+use super::shape::{Shape, digits};
 use std::borrow::Cow;
 
 use arrow_array::LargeStringArray;
@@ -79,6 +80,17 @@ impl Spelling {
         self.readings(cell).iter().any(Option::is_some)
     }
 
+    /// Whether cells of this shape are read as they are written, and add nothing to what has been proved.
+    pub fn learns_nothing_from(&self, written: Shape, proofs: &Proofs) -> bool {
+        match (self.subject, self.declared, written.scale()) {
+            (_, Some(Way::Text), _) => false,
+            (Subject::Dates, ..) => written.is_days(),
+            (Subject::Numbers, _, Some(0)) => true,
+            (Subject::Numbers, None | Some(Way::First), Some(_)) => !self.is_guess && proofs.only[0],
+            (Subject::Numbers, ..) => false,
+        }
+    }
+
     /// `file` has the proofs of each column of which every cell can be read.
     pub fn way<'a>(&self, own: &Proofs, file: impl Iterator<Item = &'a Proofs>) -> Option<Way> {
         let agreed = |only: [bool; 2]| match only {
@@ -117,6 +129,9 @@ impl Spelling {
         is_strict: bool,
         place: &dyn Fn(usize) -> String,
     ) -> Result<LargeStringArray> {
+        if self.leaves_alone(column, way, is_strict)? {
+            return Ok(column.clone());
+        }
         let mut known = None;
         let mut rewrite = |row: usize, cell| -> Result<Cow<'_, str>> {
             let readings = match self.readings(cell) {
@@ -132,6 +147,25 @@ impl Spelling {
         };
         let cells = column.iter().map(|cell| cell.map(str::trim).filter(|cell| !cell.is_empty())).enumerate();
         cells.map(|(row, cell)| cell.map(|cell| rewrite(row, cell)).transpose()).collect()
+    }
+
+    /// A short cut for cells that are all plain numbers, or all ISO dates.
+    fn leaves_alone(
+        &self,
+        column: &LargeStringArray,
+        way: &dyn Fn() -> Result<Option<Way>>,
+        is_strict: bool,
+    ) -> Result<bool> {
+        let mut cells = column.iter().flatten();
+        if self.subject == Subject::Dates {
+            return Ok(cells.all(|own| own.len() == 10 && dates::is_iso(own)));
+        }
+        let (mut has_point, mut may_group) = (false, false);
+        for cell in cells {
+            let Some((_, scale)) = digits(cell) else { return Ok(false) };
+            (has_point, may_group) = (has_point || scale > 0, may_group || scale == 3);
+        }
+        Ok(!has_point || if is_strict { way()? == Some(Way::First) } else { !may_group })
     }
 
     pub fn refusal(&self, cell: &str, is_ambiguous: bool) -> Error {

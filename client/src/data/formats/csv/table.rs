@@ -1,12 +1,15 @@
 //! A CSV file's columns, with types, a batch at a time.
 
+use crate::data::sieve::Sieve;
+use arrow_array::cast::AsArray;
+use arrow_select::filter::filter;
 use std::cell::OnceCell;
 use std::sync::Arc;
 
 use arrow_array::builder::LargeStringBuilder;
-use arrow_array::{ArrayRef, LargeStringArray};
+use arrow_array::{ArrayRef, BooleanArray, LargeStringArray};
 use por_protocol::data::{Type, conform, table};
-use por_protocol::{Error, Result, printable};
+use por_protocol::{Error, Result, cores, printable};
 
 use super::header::Header;
 use super::numbers::without_currency;
@@ -15,7 +18,7 @@ use super::records::{Record, Records};
 use super::spelling::{Spelling, Subject};
 use crate::data::blob::Blob;
 use crate::data::formats::table::Table;
-use crate::data::source::{Described, Scan, Sink, Wanted};
+use crate::data::source::{Described, Rows, Scan, Sink, Wanted};
 use crate::data::spelled::{Retry, Spelled, Way};
 use crate::text::{Form, Pieces};
 
@@ -29,6 +32,7 @@ pub struct Csv {
     pub(super) header: Header,
     pub(super) spelled: Spelled,
     profiles: OnceCell<Vec<Profile>>,
+    described: OnceCell<Vec<Described>>,
 }
 
 impl Csv {
@@ -43,7 +47,7 @@ impl Csv {
         let names =
             header.names.iter().map(|name| (name.clone(), arrow_array::new_empty_array(&Type::Null.physical())));
         table(names.collect(), 0).map_err(|error| blob.within(error))?;
-        Ok(Self { blob, form, header, spelled, profiles: OnceCell::new() })
+        Ok(Self { blob, form, header, spelled, profiles: OnceCell::new(), described: OnceCell::new() })
     }
 
     pub(super) fn text(&self) -> Result<Pieces<'_>> {
@@ -81,18 +85,20 @@ impl Csv {
         columns: &[usize],
         mut each: impl FnMut(Vec<LargeStringArray>, &[usize]) -> Result<()>,
     ) -> Result<()> {
-        let mut builders: Vec<_> =
-            (0..self.header.names.len()).map(|at| columns.contains(&at).then(LargeStringBuilder::new)).collect();
-        let mut finish = |builders: &mut [Option<LargeStringBuilder>], lines: &mut Vec<usize>| {
-            let done: Vec<_> = builders.iter_mut().map(|own| own.as_mut().map(LargeStringBuilder::finish)).collect();
-            each(columns.iter().filter_map(|&at| done.get(at)?.clone()).collect(), &std::mem::take(lines))
+        let mut builders = Vec::from_iter(columns.iter().map(|_| LargeStringBuilder::new()));
+        let mut finish = |builders: &mut [LargeStringBuilder], lines: &mut Vec<usize>| {
+            let done = builders.iter_mut().map(|own| {
+                let next = LargeStringBuilder::with_capacity(lines.len(), own.values_slice().len() * 9 / 8);
+                std::mem::replace(own, next).finish()
+            });
+            each(done.collect(), &std::mem::take(lines))
         };
         let mut lines = Vec::new();
         self.records(|_, record| {
             if !record.is_blank() {
                 lines.push(record.line);
-                for (builder, cell) in builders.iter_mut().zip(record.cells(&self.spelled.nulls)) {
-                    builder.iter_mut().for_each(|builder| builder.append_option(cell));
+                for (builder, &at) in builders.iter_mut().zip(columns) {
+                    builder.append_option(record.cell(at, &self.spelled.nulls));
                 }
             }
             if lines.len() < BATCH_ROWS { Ok(true) } else { finish(&mut builders, &mut lines).map(|()| true) }
@@ -126,8 +132,11 @@ impl Csv {
         }
         let mut all = vec![Profile::new(Subject::BOTH.map(|subject| self.spelling(subject))); self.header.names.len()];
         self.batches(&(0..all.len()).collect::<Vec<_>>(), |columns, lines| {
-            all.iter_mut().zip(&columns).for_each(|(profile, cells)| profile.add(cells, lines));
-            Ok(())
+            let add = |(profile, cells): (&mut Profile, _)| {
+                profile.add(cells, lines);
+                Ok(())
+            };
+            cores::map(all.iter_mut().zip(&columns), lines.len() == BATCH_ROWS, add).map(drop)
         })?;
         Ok(self.profiles.get_or_init(|| all))
     }
@@ -195,12 +204,18 @@ impl Table for Csv {
             let nature = (logical == Type::Text).then(|| own.nature(&self.blob.name, name)).flatten();
             Described { logical, nature, ..Described::open(name) }
         };
-        Ok(self.header.names.iter().zip(all).map(describe).collect())
+        Ok(self.described.get_or_init(|| self.header.names.iter().zip(all).map(describe).collect()).clone())
     }
 
     fn scan(&self, scan: &Scan<'_>, sink: Sink<'_>) -> Result<()> {
         let found = scan.columns.iter().map(|wanted| self.find(wanted)).collect::<Result<Vec<_>>>()?;
         self.batches(&found.iter().map(|(at, _)| *at).collect::<Vec<_>>(), |columns, lines| {
+            let (columns, lines) = match scan.rows {
+                // Only keys can be tested on cells as they are written, and only an audit may leave a cell unread.
+                Rows::Sifted(own) if !scan.is_strict => passing(&own.sieve, columns, lines)?,
+                _ => (columns, lines.to_vec()),
+            };
+            let lines = &lines;
             let typed = scan.columns.iter().zip(&found).zip(&columns).map(|((wanted, (at, to)), cells)| {
                 Ok((
                     wanted.name.clone(),
@@ -209,6 +224,10 @@ impl Table for Csv {
             });
             sink(table(typed.collect::<Result<_>>()?, lines.len())?)
         })
+    }
+
+    fn size(&self) -> u64 {
+        self.blob.size()
     }
 
     fn spelled(&self) -> Result<Spelled> {
@@ -222,4 +241,15 @@ impl Table for Csv {
         let decimal = proven(Subject::Numbers)?.filter(|_| self.header.syntax.delimiter != b',');
         Ok(self.spelled.or(&Spelled { dates: proven(Subject::Dates)?, decimal, ..Spelled::default() }))
     }
+}
+
+fn passing(
+    sieve: &Sieve,
+    columns: Vec<LargeStringArray>,
+    lines: &[usize],
+) -> Result<(Vec<LargeStringArray>, Vec<usize>)> {
+    let columns = Vec::from_iter(columns.into_iter().map(|own| Some(Arc::new(own) as ArrayRef)));
+    let flags = BooleanArray::from(sieve.keeps_of(&columns, lines.len()));
+    let kept = columns.iter().flatten().map(|own| Ok(filter(own, &flags)?.as_string().clone()));
+    Ok((kept.collect::<Result<_>>()?, flags.values().set_indices().filter_map(|row| lines.get(row).copied()).collect()))
 }
