@@ -84,7 +84,7 @@ impl Admission {
         waiting: impl Fn(),
         work: impl FnMut(&Allowance) -> Result<T>,
     ) -> Result<T> {
-        self.run_within(|share| share / DATA_PARTS, bytes, limits, waiting, work)
+        self.run_within(|share| Budget::new(share / DATA_PARTS), bytes, limits, waiting, work)
     }
 
     /// As [`Self::run`], for work that decodes a witness and then calls [`Allowance::settle`].
@@ -95,12 +95,18 @@ impl Admission {
         waiting: impl Fn(),
         work: impl FnMut(&Allowance) -> Result<T>,
     ) -> Result<T> {
-        self.run_within(|share| share / 8 * WITNESS_EIGHTHS, bytes, limits, waiting, work)
+        self.run_within(
+            |share| Budget::new(share / 8 * WITNESS_EIGHTHS).counting_copies(),
+            bytes,
+            limits,
+            waiting,
+            work,
+        )
     }
 
     fn run_within<T>(
         &self,
-        for_data: fn(u64) -> u64,
+        for_data: fn(u64) -> Budget,
         bytes: u64,
         limits: &Limits,
         waiting: impl Fn(),
@@ -108,10 +114,10 @@ impl Admission {
     ) -> Result<T> {
         let mut wanted = bytes.saturating_mul(SHARE_PER_BYTE).max(SMALLEST_SHARE);
         // An archive is held three times while it is opened.
-        let mut may_fit = bytes <= for_data(self.work.size).min(self.work.size / 3);
+        let mut may_fit = bytes <= (for_data(self.work.size).left() as u64).min(self.work.size / 3);
         while may_fit {
             let share = self.work.wait_for(wanted.min(self.work.size), &waiting);
-            let (data, guest) = (Budget::new(for_data(share.bytes)), AtomicU64::new(share.bytes / GUEST_PARTS));
+            let (data, guest) = (for_data(share.bytes), AtomicU64::new(share.bytes / GUEST_PARTS));
             let allowance = Allowance { input: bytes, data, share: share.bytes, guest };
             match work(&allowance) {
                 Err(error) if error.kind == Kind::TooLarge && allowance.data.was_too_small() => {}

@@ -95,12 +95,18 @@ pub struct Budget {
     limit: u64,
     used: AtomicU64,
     has_refused: AtomicBool,
+    counts_copies: bool,
 }
 
 impl Budget {
     /// Of so many bytes, or [`UNPACKED_BYTES`] if that is less.
     pub fn new(bytes: u64) -> Self {
-        Self { limit: bytes.min(UNPACKED_BYTES), used: AtomicU64::new(0), has_refused: AtomicBool::new(false) }
+        Self {
+            limit: bytes.min(UNPACKED_BYTES),
+            used: AtomicU64::new(0),
+            has_refused: AtomicBool::new(false),
+            counts_copies: false,
+        }
     }
 
     /// Counts the bytes as used, and fails once the total passes the limit.
@@ -111,8 +117,14 @@ impl Budget {
         at_most(used as usize, self.limit, "bytes of unpacked and decoded data")
     }
 
-    /// Spends the bytes only while `work` runs.
+    /// For one that is so much of the memory that no room is left beside it for a passing copy.
+    pub fn counting_copies(self) -> Self {
+        Self { counts_copies: true, ..self }
+    }
+
+    /// Spends the bytes of a copy while `work` runs, if it counts copies.
     pub fn lend<T>(&self, bytes: usize, work: impl FnOnce() -> T) -> Result<T> {
+        let bytes = if self.counts_copies { bytes } else { 0 };
         self.spend(bytes)?;
         let done = work();
         self.used.fetch_sub(bytes as u64, Ordering::Relaxed);

@@ -212,8 +212,8 @@ fn row_groups_of_several_batches_are_sifted_densely_or_sparsely() {
             .iter()
             .enumerate()
     {
-        for form in 0..3 {
-            let terms = terms(&format!("SELECT b, cost, code FROM r WHERE {condition}"), REFERENCES[form]);
+        for (form, references) in REFERENCES.iter().enumerate().take(3) {
+            let terms = terms(&format!("SELECT b, cost, code FROM r WHERE {condition}"), references);
             assert!(compare(&mut Rng::with_seed((3 * seed + form) as u64), &terms, (40_000, 200, 35_000)));
         }
     }

@@ -50,7 +50,7 @@ fn jobs_wait_for_memory_and_one_that_cannot_fit_is_refused() {
 
     let contract = world.agree(&SLOW.replace("slow", "wide"));
     let (wide, share) = ("x".repeat(1 << 20), format!("share {contract} --from data --as-is"));
-    for (mebibytes, fits) in [(45, true), (200, false)] {
+    for (mebibytes, fits) in [(45, true), (100, false)] {
         world.write(
             "data/numbers.csv",
             (0..mebibytes).fold("n,note\n".to_owned(), |text, n| text + &format!("{n},{wide}{n}\n")),

@@ -148,3 +148,14 @@ fn parquet_from_other_writers_is_shared_and_audited() {
         "9999-12-31T03:00:00",
     );
 }
+
+#[test]
+fn a_dictionary_of_any_type_is_read_as_its_values() {
+    for (cell, to) in [("true", "bool"), ("1.5", "decimal(2,1)"), ("7", "int"), ("2030-01-31", "date"), ("x", "text")] {
+        let values = Arc::new(LargeStringArray::from(vec![cell])) as ArrayRef;
+        let values = por_protocol::data::conform(&values, &to.parse().unwrap()).unwrap();
+        let coded = DictionaryArray::new(Int32Array::from(vec![Some(0), None]), values);
+        let file = por_protocol::data::ParquetFile::open(parquet(vec![("v", Arc::new(coded))]).into()).unwrap();
+        assert_eq!(rows_of(&file.read(|_| true).unwrap()), [cell, "NULL"]);
+    }
+}

@@ -3,6 +3,8 @@
 //! If the table's key is among the result's columns, it says which rows are there already. Otherwise their values do,
 //! unless the rows are appended, and a row that the result holds twice is stored twice.
 
+use crate::data::sieve::{Sieve, Test};
+use arrow_select::filter::filter_record_batch;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
@@ -208,7 +210,12 @@ impl Delivery<'_> {
             .for_each(|(row, values)| lacking.entry(values).or_default().push(row));
         let (wanted, (narrowing, values)) = (self.wanted(), self.narrowing(data.is_database())?);
         let rows = if narrowing.is_empty() { Rows::All } else { Rows::Keys { columns: &narrowing, keys: &values } };
+        let sieves =
+            Vec::from_iter(spelled.iter().map(|own| Sieve::any([Sieve::Of(0, Test::IsNull), Sieve::among(0, own)])));
         data.scan(self.name, &Scan { columns: &wanted, rows, is_strict: false }, &mut |rows| {
+            let all = RowIds::of("", &rows, &self.key)?;
+            (0..all.len()).filter_map(|row| all.key(row).next()).for_each(|first| maker.observe(first));
+            let rows = self.maybe_equal(rows, &sieves)?;
             let (ids, mut typed, mut unlike) = (RowIds::of("", &rows, &self.key)?, Vec::new(), HashSet::new());
             for ((name, own), theirs) in names_of(&self.rows).zip(&self.columns).zip(self.rows.columns()) {
                 let (raw, to) = (column(&rows, name)?, Type::of(theirs.data_type()).unwrap_or(Type::Null));
@@ -217,8 +224,9 @@ impl Delivery<'_> {
                 typed.push(values);
             }
             for (row, values) in fingerprints(&typed, rows.num_rows())?.into_iter().enumerate() {
-                let Some(first) = ids.key(row).next() else { continue };
-                maker.observe(first);
+                if ids.key(row).next().is_none() {
+                    continue;
+                }
                 let equal = lacking.get_mut(&values).filter(|_| !unlike.contains(&row)).and_then(Vec::pop);
                 if let Some(key) = equal.and_then(|equal| keys.get_mut(equal)) {
                     *key = Some(ids.key(row).map(str::to_owned).collect());
@@ -227,6 +235,18 @@ impl Delivery<'_> {
             Ok(())
         })?;
         Ok(keys)
+    }
+
+    /// Those of a table's rows that have in each column a value which the result has there. Mostly, few are left after the first.
+    fn maybe_equal(&self, mut rows: RecordBatch, sieves: &[Sieve]) -> Result<RecordBatch> {
+        for (((name, own), theirs), sieve) in
+            names_of(&self.rows).zip(&self.columns).zip(self.rows.columns()).zip(sieves)
+        {
+            let to = Type::of(theirs.data_type()).unwrap_or(Type::Null);
+            let (values, _) = fitting(&Nature::respell(own.nature.as_ref(), column(&rows, name)?), &to)?;
+            rows = filter_record_batch(&rows, &sieve.keeps_of(&[Some(values)], rows.num_rows()).into())?;
+        }
+        Ok(rows)
     }
 
     /// The columns by which a database can leave out the rows that cannot be equal, and their values.

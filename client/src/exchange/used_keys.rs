@@ -2,6 +2,7 @@
 //!
 //! The broker has every mapping, so the file here only spares asking for each again.
 
+use por_protocol::data::plain_integer;
 use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
 use std::path::PathBuf;
@@ -39,7 +40,7 @@ pub struct KeyMaker {
     largest: Option<i64>,
     /// What stands before the first key's number, and that number's width.
     pattern: Option<(String, usize)>,
-    taken: HashSet<i64>,
+    taken: Vec<i64>,
 }
 
 impl UsedKeys {
@@ -73,7 +74,7 @@ impl UsedKeys {
 
     pub fn maker(&self, relation: &str) -> KeyMaker {
         let used = self.known.largest.get(&relation.to_lowercase()).cloned().unwrap_or_default();
-        KeyMaker { used, largest: Some(0), pattern: None, taken: HashSet::new() }
+        KeyMaker { used, largest: Some(0), pattern: None, taken: Vec::new() }
     }
 
     pub fn save(&self) -> Result<()> {
@@ -89,6 +90,13 @@ impl KeyMaker {
 
     /// A key that the table has.
     pub fn observe(&mut self, key: &str) {
+        // Most keys are plain numbers, as the first was.
+        if let Some(number @ 0..) =
+            plain_integer(key).filter(|_| self.pattern.as_ref().is_some_and(|own| own.0.is_empty()))
+        {
+            self.largest = self.largest.map(|own| own.max(number));
+            return self.taken.push(number);
+        }
         let (key, is_padded) = (without_zero_fraction(key.trim()), |key: &str| key.len() > 1 && key.starts_with('0'));
         self.largest = self.largest.zip(key.parse::<i64>().ok().filter(|_| !is_padded(key))).map(|(a, b)| a.max(b));
         let (prefix, number) = split(key);
@@ -100,7 +108,8 @@ impl KeyMaker {
     pub fn make(&self, count: usize) -> Result<Vec<String>> {
         let (prefix, width) = self.pattern.clone().filter(|_| self.largest.is_none()).unwrap_or_default();
         let last = self.used.get(&prefix).copied().unwrap_or(0).max(self.largest.unwrap_or(0));
-        let free = (last..i64::MAX).map(|before| before + 1).filter(|number| !self.taken.contains(number));
+        let taken = HashSet::<_>::from_iter(self.taken.iter().filter(|own| **own > last));
+        let free = (last..i64::MAX).map(|before| before + 1).filter(|number| !taken.contains(number));
         let keys: Vec<_> = free.take(count).map(|number| format!("{prefix}{number:0width$}")).collect();
         if keys.len() < count {
             return Err(Error::invalid("no number is left for a new key").help("name another key with `--key`"));

@@ -156,14 +156,9 @@ impl<'a> FileCut<'a> {
     ) -> Result<()> {
         let named =
             Vec::from_iter(self.references.iter().filter(|own| own.to == name).map(|own| self.named(own, done)));
-        let referenced = named.iter().map(|key| {
-            Sieve::all(key.iter().flatten().filter_map(|(place, values)| {
-                Some(Sieve::Of(
-                    *place,
-                    Test::Among(Arc::new(Values::of(values, &BooleanBuffer::new_set(values.len()))?)),
-                ))
-            }))
-        });
+        let referenced = named
+            .iter()
+            .map(|key| Sieve::all(key.iter().flatten().map(|(place, values)| Sieve::among(*place, values))));
         let is_used = self.read.contains_key(name) || !named.is_empty();
         let sieve = if is_used { Sieve::any([self.scanned(name)].into_iter().chain(referenced)) } else { Sieve::OPEN };
 

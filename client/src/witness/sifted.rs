@@ -1,7 +1,5 @@
 //! The rows of one relation that pass a sieve, read from a source that runs no SQL.
 
-use std::sync::Arc;
-
 use arrow_array::{Array, BooleanArray, RecordBatch};
 use arrow_buffer::BooleanBuffer;
 use arrow_select::filter::filter_record_batch;
@@ -9,7 +7,7 @@ use por_protocol::Result;
 use por_protocol::data::Relation;
 
 use super::outline::{Outlined, read_columns, typed};
-use crate::data::sieve::{Sieve, Sifting, Tally, Test, Values};
+use crate::data::sieve::{Sieve, Sifting, Tally, Test};
 use crate::data::{Collected, Data, Rows, Scan, Wanted};
 
 /// A relation's name and key, and the columns that are read of it.
@@ -75,12 +73,7 @@ impl Table<'_> {
             relation: self.relation,
             columns: places.iter().filter_map(|at| self.columns.get(*at).copied()).collect(),
         };
-        let alike = Sieve::all(places.iter().enumerate().filter_map(|(at, place)| {
-            Some(Sieve::Of(
-                at,
-                Test::Among(Arc::new(Values::of(rows.column(*place), &BooleanBuffer::new_set(rows.num_rows()))?)),
-            ))
-        }));
+        let alike = Sieve::all(places.iter().enumerate().map(|(at, place)| Sieve::among(at, rows.column(*place))));
         let suspects =
             keys.read(data, &Sieve::any((0..places.len()).map(|at| Sieve::Of(at, Test::IsNull)).chain([alike])))?.rows;
         if suspects.columns().iter().any(|own| own.logical_null_count() > 0) {

@@ -58,6 +58,12 @@ impl Sieve {
         if parts.iter().any(Self::is_open) { Self::OPEN } else { Self::Any(parts) }
     }
 
+    /// Passes the rows that have one of these values.
+    pub fn among(column: usize, values: &ArrayRef) -> Self {
+        let all = Values::of(values, &BooleanBuffer::new_set(values.len()));
+        all.map_or(Self::OPEN, |own| Self::Of(column, Test::Among(Arc::new(own))))
+    }
+
     /// Whether it plainly keeps every row.
     pub fn is_open(&self) -> bool {
         matches!(self, Self::All(parts) if parts.is_empty())

@@ -170,6 +170,7 @@ impl ParquetFile {
             false => (self.metadata.parquet_schema(), self.fields()),
         };
         let fields = if self.is_far(at, budget)? { in_microseconds(fields, at) } else { fields.clone() };
+        let fields = Fields::from_iter(fields.iter().map(|own| without_odd_dictionaries(own)));
         let stated = stated.and_then(|stated| stated.parse::<Type>().ok());
         Ok(self.decode((schema, &fields), at, span, budget)?.map(move |column| {
             let mut column = column?;
@@ -237,6 +238,16 @@ fn in_microseconds(fields: &Fields, at: usize) -> Fields {
         .zip(0..)
         .map(|(field, own)| if own == at { Arc::new(coarser(field)) } else { field.clone() })
         .collect()
+}
+
+/// The decoder makes dictionaries of only some types, and pandas writes them of any.
+fn without_odd_dictionaries(field: &Field) -> Field {
+    field.clone().with_data_type(match field.data_type() {
+        DataType::Dictionary(_, values) if !matches!(Type::of(values), Some(Type::Text | Type::Bytes)) => {
+            (**values).clone()
+        }
+        other => with_children(other, &mut without_odd_dictionaries),
+    })
 }
 
 /// The decoder can panic on a damaged file.
