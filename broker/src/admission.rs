@@ -120,7 +120,8 @@ impl Admission {
             let (data, guest) = (for_data(share.bytes), AtomicU64::new(share.bytes / GUEST_PARTS));
             let allowance = Allowance { input: bytes, data, share: share.bytes, guest };
             match work(&allowance) {
-                Err(error) if error.kind == Kind::TooLarge && allowance.data.was_too_small() => {}
+                Err(error)
+                    if error.kind == Kind::TooLarge && (allowance.data.was_too_small() || allowance.is_full()) => {}
                 Err(error)
                     if por_guest_exec::ran_out_of_memory(&error)
                         && allowance.limits(limits).memory.0 < limits.memory.0 => {}
@@ -161,7 +162,11 @@ impl Allowance {
         // The guest has ended by the time that the rest is made, but its result is still held, and is encoded.
         let guest = (left / GUEST_PARTS).min(left.saturating_sub(made) / 2);
         self.guest.store(guest, Ordering::Relaxed);
-        self.data.allow(if guest == 0 { usize::MAX } else { 0 })
+        if self.is_full() { Err(Kind::TooLarge.because("the witness leaves no room in its share")) } else { Ok(()) }
+    }
+
+    fn is_full(&self) -> bool {
+        self.guest.load(Ordering::Relaxed) == 0
     }
 }
 

@@ -117,6 +117,11 @@ impl Budget {
         at_most(used as usize, self.limit, "bytes of unpacked and decoded data")
     }
 
+    /// For a stream, whose pieces are dropped as it goes.
+    pub(crate) fn unlimited() -> Self {
+        Self { limit: u64::MAX >> 4, ..Self::default() }
+    }
+
     /// For one that is so much of the memory that no room is left beside it for a passing copy.
     pub fn counting_copies(self) -> Self {
         Self { counts_copies: true, ..self }

@@ -254,3 +254,25 @@ fn a_fault_in_a_key_is_found_outside_the_cut_and_named_by_its_row_in_the_file() 
         assert_holds(cut(&terms("SELECT a FROM r WHERE a = 1", more), folder.path()).err().unwrap(), fault);
     }
 }
+
+#[test]
+fn one_long_value_does_not_make_a_column_too_heavy_to_sift() {
+    let (folder, count) = (tempfile::tempdir().unwrap(), 50_000);
+    let ids = typed((0..count).map(|id| Some(id.to_string())), "int");
+    let notes = typed((0..count).map(|id| Some("x".repeat(if id == 1 { 100_000 } else { 1 }))), "text");
+    let flags = typed((0..count).map(|id| Some((id % 100 == 0).to_string())), "bool");
+    let all = table(vec![("id".into(), ids), ("note".into(), notes), ("ok".into(), flags)], count).unwrap();
+    write(folder.path().join("r.parquet"), in_groups(&all, count));
+    assert_eq!(cut(&terms("SELECT note FROM r WHERE ok", ""), folder.path()).unwrap().kept[0].rows, count / 100);
+}
+
+#[test]
+fn a_key_with_a_space_at_its_end_is_another_key_where_the_column_is_not_padded() {
+    let world = World::new();
+    world.write("data/t.csv", "code,n\nab,1\n");
+    world.write("store/q.csv", "code,n\n\"ab \",1\nxyz1,2\n");
+    let terms = "name = 'n'\nsender = 'clinic'\ndestination = 'lab'\nretain = '1 year'\nqueries.q = 'SELECT * FROM t'\nwitness.t.key = ['code']";
+    let exchange = id(&world.ok("clinic", &format!("share {} --from data", world.agree(terms))));
+    world.ok("lab", &format!("receive {exchange} --into store --key q=code"));
+    assert_eq!(read(world.path("store/q.csv")).lines().count(), 4);
+}

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use por_broker::platform::{Clock, SystemClock};
 use por_client::data::KeyColumns;
-use por_protocol::api::{AuditState, Direction, ExchangeSummary, HoldsRequest, Side, TraceRequest};
+use por_protocol::api::{AmendmentKind, AuditState, Direction, ExchangeSummary, HoldsRequest, Side, TraceRequest};
 use por_protocol::{ExchangeId, Kind};
 use serde_json::json;
 
@@ -112,4 +112,28 @@ fn audits_that_wait_for_the_disk_share_entries_and_none_is_acknowledged_and_lost
         accepted.into_iter().map(|own| own.unwrap().id).collect()
     );
     assert_eq!(lab.faults(), Vec::<String>::new());
+}
+
+#[test]
+fn a_trace_follows_a_corrected_reference_of_a_row_that_is_erased_since() {
+    let lab = InProcess::new();
+    let terms = visits(
+        &lab.world,
+        "SELECT id FROM visits WHERE cost = $cost",
+        "parameters.cost = 'int'\namendments.approval = 'none'",
+    );
+    let contract = lab.agree(&terms);
+    let exchanges = ["70", "63"].map(|cost| {
+        lab.clock.advance("1 minute");
+        let parameters = [("cost".to_owned(), cost.to_owned())].into();
+        lab.clinic.share(bench(), contract, &mut lab.data("data"), &parameters, false).unwrap().exchange.id
+    });
+    exchanges.iter().for_each(|id| lab.receive(*id).unwrap());
+    lab.world.edit("data/visits.csv", "12,3,", "12,2,");
+    lab.amend(&lab.clinic, AmendmentKind::Correct, ("visits", "12"), "data");
+    lab.amend(&lab.clinic, AmendmentKind::Erase, ("visits", "12"), "");
+    let (party, key) = (lab.clinic.name().clone(), vec!["2".to_owned()]);
+    let rows =
+        lab.regulator.trace(&TraceRequest { direction: Direction::Forward, party, relation: "people".into(), key });
+    assert_eq!(Vec::from_iter(rows.unwrap().iter().map(|own| own.exchange)), [exchanges[1]]);
 }

@@ -132,9 +132,11 @@ impl Vaults {
         for (own, side) in asked() {
             let sketch = (!own.record.destroyed).then(|| self.sketch(own, side)).transpose()?;
             let is_unmapped = side == Side::Destination && own.record.fetched.is_some() && !own.record.finalized;
-            // A correction can change what a row references.
-            let is_usual =
-                !is_unmapped && (side == Side::Destination || own.record.sides.sender.amendments.corrected == 0);
+            // A correction can change what a row references, and an erasure then keeps that.
+            let is_usual = !is_unmapped
+                && (side == Side::Destination
+                    || own.record.sides.sender.amendments.decided == 0
+                    || own.agreement().terms().references().next().is_none());
             let form = sketch.as_ref().and_then(|own| own.form).filter(|_| is_usual);
             let matters = match form.zip(sketch) {
                 None => true,

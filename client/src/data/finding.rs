@@ -3,7 +3,7 @@
 use super::integer_keys::{Sorted, integer_ids, integer_keys};
 use super::sieve::{Sieve, Sifting, Spellings, Tally, Test};
 use arrow_buffer::BooleanBuffer;
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
@@ -102,6 +102,7 @@ impl Data {
         let integers_of = |rows: &RecordBatch| {
             integers.as_ref().and_then(|_| integer_keys(&Vec::from_iter(rows.columns().iter().take(key_length))))
         };
+        let is_respelled = Cell::new(false);
         let (sorted, indexes) = (Sorted::of(integers.as_deref().unwrap_or_default()), OnceCell::new());
         let are_wanted = |rows: &RecordBatch| -> Result<BooleanArray> {
             if let Some(present) = integers_of(rows) {
@@ -111,12 +112,14 @@ impl Data {
                 id_spellings(rows, key, &natures)?,
                 indexes.get_or_init(|| Vec::from_iter(forms.iter().map(|ids| ids.index()))),
             );
-            let is_wanted = |row| {
-                present
-                    .iter()
-                    .any(|ids| indexes.iter().any(|own| own.row_for(ids, row).is_some() || own.repeats(ids, row)))
+            let among = |spellings: &[RowIds]| {
+                let has = |ids, row| indexes.iter().any(|own| own.row_for(ids, row).is_some() || own.repeats(ids, row));
+                BooleanBuffer::collect_bool(rows.num_rows(), |row| spellings.iter().any(|ids| has(ids, row)))
             };
-            Ok(BooleanBuffer::collect_bool(rows.num_rows(), is_wanted).into())
+            let (plainest, others) = present.split_at(1);
+            let (plainly, otherwise) = (among(plainest), among(others));
+            is_respelled.set(is_respelled.get() || (&otherwise & &!&plainly).count_set_bits() > 0);
+            Ok((&plainly | &otherwise).into())
         };
 
         let (names, tally) = (Vec::from_iter(own.iter().map(|part| part.name.clone())), Tally::default());
@@ -128,13 +131,21 @@ impl Data {
             sifting = Sifting { sieve: sieve_for(key, &natures, &forms), key: Vec::new(), tally: &tally };
             Rows::Sifted(&sifting)
         };
-        let mut kept = Collected::new(columns);
-        self.scan(relation, &Scan { columns, rows, is_strict: false }, &mut |rows| {
-            kept.add(&filter_record_batch(&rows, &are_wanted(&rows)?)?);
-            Ok(())
-        })?;
+        let mut read = |rows| {
+            let mut kept = Collected::new(columns);
+            self.scan(relation, &Scan { columns, rows, is_strict: false }, &mut |rows| {
+                kept.add(&filter_record_batch(&rows, &are_wanted(&rows)?)?);
+                Ok(())
+            })?;
+            kept.finish()
+        };
+        let mut kept = read(rows)?;
+        // Another spelling only counts if it fits the whole column, of which a sieve has hidden most.
+        if is_respelled.get() && matches!(rows, Rows::Sifted(_)) {
+            kept = read(Rows::All)?;
+        }
 
-        let rows = choose(kept.finish()?)?;
+        let rows = choose(kept)?;
         match integers_of(&rows).zip(integers.as_deref()) {
             Some((present, integers)) => {
                 let found = Vec::from_iter(Sorted::of(&present).find(integers));

@@ -69,6 +69,8 @@ impl RowGroup<'_> {
         (!range.is_empty()).then(|| Bounds { logical, range, may_have_nulls: stated.null_count_opt() != Some(0) })
     }
 
+    /// For a party's own files, since it takes no budget.
+    ///
     /// The rows that `keeps` flags. It is shown a batch at a time, of only the columns that it `looks_at`, which go by
     /// their positions in `columns`. The others are decoded afterwards, and not at all if no row is kept.
     pub fn sifted(
@@ -78,7 +80,7 @@ impl RowGroup<'_> {
         keeps: impl Fn(&[Option<ArrayRef>], usize) -> BooleanBuffer,
     ) -> Result<Vec<RecordBatch>> {
         guarded(|| {
-            let budget = Budget::default();
+            let budget = Budget::unlimited();
             let early =
                 columns.iter().enumerate().map(|(at, name)| looks_at(at).then(|| self.stream(name, None, &budget)));
             let mut early = early.map(Option::transpose).collect::<Result<Vec<_>>>()?;
@@ -125,7 +127,7 @@ impl RowGroup<'_> {
         selection: Option<&RowSelection>,
     ) -> Result<Vec<ArrayRef>> {
         let (budget, is_flat) =
-            (Budget::default(), self.file.fields().find(name).is_some_and(|own| !own.1.data_type().is_nested()));
+            (Budget::unlimited(), self.file.fields().find(name).is_some_and(|own| !own.1.data_type().is_nested()));
         let selection = selection.filter(|_| is_flat);
         let mut stream = self.stream(name, selection.cloned(), &budget)?;
         if selection.is_none() {
