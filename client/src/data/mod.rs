@@ -27,6 +27,7 @@ mod tree;
 pub(crate) use batches::{Collected, fitting, joined, wider};
 pub use dialect::Dialect;
 pub(crate) use finding::Found;
+pub(crate) use integer_keys::integer_keys;
 pub(crate) use keys::fingerprints;
 pub(crate) use names::{names_of, same_name};
 pub(crate) use nature::Nature;

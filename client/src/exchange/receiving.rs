@@ -95,6 +95,10 @@ impl Destination<'_> {
         (bench.progress)("returning the mapping");
         let keys = stored.iter().map(|table| (table.relation.clone(), table.key.clone())).collect();
         let finalized = self.send_mapping(&exchange, &ids, keys)?;
+        let mut used = UsedKeys::open(self.home)?;
+        // Its keys are in already, so the next receive need not fetch them.
+        used.add(&Whereabouts::default(), Some((id, 0)));
+        used.save()?;
         self.home.remember(id, |stored| stored.appending.clear()).map(|()| (finalized, stored))
     }
 

@@ -19,8 +19,8 @@ use serde::Serialize;
 use super::preparing::{ADDED_KEY, prepare};
 use super::used_keys::{KeyMaker, UsedKeys};
 use crate::data::{
-    Data, Described, Found, KeyColumns, Nature, Rows, Scan, Wanted, fingerprints, fitting, names_of, readings,
-    same_name,
+    Data, Described, Found, KeyColumns, Nature, Rows, Scan, Wanted, fingerprints, fitting, integer_keys, names_of,
+    readings, same_name,
 };
 
 /// What receiving did with one result.
@@ -213,8 +213,7 @@ impl Delivery<'_> {
         let sieves =
             Vec::from_iter(spelled.iter().map(|own| Sieve::any([Sieve::Of(0, Test::IsNull), Sieve::among(0, own)])));
         data.scan(self.name, &Scan { columns: &wanted, rows, is_strict: false }, &mut |rows| {
-            let all = RowIds::of("", &rows, &self.key)?;
-            (0..all.len()).filter_map(|row| all.key(row).next()).for_each(|first| maker.observe(first));
+            self.show_keys(&rows, maker)?;
             let rows = self.maybe_equal(rows, &sieves)?;
             let (ids, mut typed, mut unlike) = (RowIds::of("", &rows, &self.key)?, Vec::new(), HashSet::new());
             for ((name, own), theirs) in names_of(&self.rows).zip(&self.columns).zip(self.rows.columns()) {
@@ -235,6 +234,18 @@ impl Delivery<'_> {
             Ok(())
         })?;
         Ok(keys)
+    }
+
+    fn show_keys(&self, rows: &RecordBatch, maker: &mut KeyMaker) -> Result<()> {
+        let key = self.key.iter().map(|part| column(rows, part)).collect::<Result<Vec<_>>>()?;
+        match integer_keys(&key) {
+            Some(all) => all.into_iter().for_each(|(first, _)| maker.observe_number(first)),
+            None => {
+                let all = RowIds::of("", rows, &self.key)?;
+                (0..all.len()).filter_map(|row| all.key(row).next()).for_each(|first| maker.observe(first));
+            }
+        }
+        Ok(())
     }
 
     /// Those of a table's rows that have in each column a value which the result has there. Mostly, few are left after the first.

@@ -2,7 +2,6 @@
 //!
 //! The broker has every mapping, so the file here only spares asking for each again.
 
-use por_protocol::data::plain_integer;
 use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
 use std::path::PathBuf;
@@ -90,18 +89,20 @@ impl KeyMaker {
 
     /// A key that the table has.
     pub fn observe(&mut self, key: &str) {
-        // Most keys are plain numbers, as the first was.
-        if let Some(number @ 0..) =
-            plain_integer(key).filter(|_| self.pattern.as_ref().is_some_and(|own| own.0.is_empty()))
-        {
-            self.largest = self.largest.map(|own| own.max(number));
-            return self.taken.push(number);
-        }
         let (key, is_padded) = (without_zero_fraction(key.trim()), |key: &str| key.len() > 1 && key.starts_with('0'));
         self.largest = self.largest.zip(key.parse::<i64>().ok().filter(|_| !is_padded(key))).map(|(a, b)| a.max(b));
         let (prefix, number) = split(key);
         let (own, _) = self.pattern.get_or_insert_with(|| (prefix.to_owned(), key.len() - prefix.len()));
         self.taken.extend(number.filter(|_| own == prefix));
+    }
+
+    /// As [`Self::observe`], without writing it as text where the keys before were numbers too.
+    pub fn observe_number(&mut self, number: i64) {
+        if number < 0 || self.pattern.as_ref().is_none_or(|(prefix, _)| !prefix.is_empty()) {
+            return self.observe(&number.to_string());
+        }
+        self.largest = self.largest.map(|own| own.max(number));
+        self.taken.push(number);
     }
 
     /// Numbers go on from the largest. Text such as `B03` takes the first free numbers in its pattern that no mapping has passed.

@@ -19,11 +19,15 @@ use super::sifted::{Sifted, Table, only};
 use crate::data::Data;
 use crate::data::sieve::{Sieve, Test, Values};
 
+/// A relation that keeps all its rows may still be a short list of those that matter in one so many times its size.
+const MUCH_LARGER: u64 = 16;
+
 pub struct FileCut<'a> {
     tables: BTreeMap<&'a str, Table<'a>>,
     scans: Vec<Place<'a>>,
     references: Vec<Reference<'a>>,
     read: BTreeMap<&'a str, Sifted>,
+    sizes: BTreeMap<&'a str, u64>,
     progress: &'a dyn Fn(&str),
 }
 
@@ -59,14 +63,14 @@ impl<'a> FileCut<'a> {
         }
         let mut references = terms.references_from(tables.keys().copied(), &outline.catalog);
         references.retain(|own| tables.contains_key(own.from) && tables.contains_key(own.to));
-        Ok(Self { tables, scans, references, read: BTreeMap::new(), progress })
+        Ok(Self { tables, scans, references, read: BTreeMap::new(), sizes: BTreeMap::new(), progress })
     }
 
     /// Also gives the number of rows that each relation has at the source.
     pub fn read(mut self, data: &mut Data) -> Result<(Database, BTreeMap<String, usize>)> {
-        let (sizes, mut order) =
-            (BTreeMap::from_iter(self.tables.keys().map(|own| (*own, data.size(own)))), Vec::new());
-        while let Some(next) = self.next_to_read(&sizes) {
+        self.sizes = self.tables.keys().map(|own| (*own, data.size(own))).collect();
+        let mut order = Vec::new();
+        while let Some(next) = self.next_to_read() {
             self.narrow(next);
             self.fetch(data, next, &self.scanned(next))?;
             order.push(next);
@@ -88,7 +92,7 @@ impl<'a> FileCut<'a> {
     }
 
     /// The smallest of those that something is known to cut down, or else of all.
-    fn next_to_read(&self, sizes: &BTreeMap<&str, u64>) -> Option<&'a str> {
+    fn next_to_read(&self) -> Option<&'a str> {
         let is_cut = |scan: usize| {
             self.scans
                 .get(scan)
@@ -97,7 +101,9 @@ impl<'a> FileCut<'a> {
         };
         let is_open = |own: &Place<'_>| own.sieve.is_open() && !own.partners.iter().any(|(_, scan, _)| is_cut(*scan));
         let unread = self.scans.iter().map(|own| own.relation).filter(|own| !self.read.contains_key(own));
-        unread.min_by_key(|name| (self.scans.iter().any(|own| own.relation == *name && is_open(own)), sizes.get(name)))
+        unread.min_by_key(|name| {
+            (self.scans.iter().any(|own| own.relation == *name && is_open(own)), self.sizes.get(name))
+        })
     }
 
     /// Holds each of a relation's scans to those of its partners that have been read. Returns whether there was any.
@@ -107,10 +113,9 @@ impl<'a> FileCut<'a> {
             let Some(scan) = self.scans.get(at).filter(|own| own.relation == relation) else { continue };
             let (mut tests, mut partners) = (vec![scan.sieve.clone()], scan.partners.clone());
             partners.retain(|(column, partner, theirs)| {
-                let test =
-                    self.tables.get(relation).and_then(|own| own.place(column)).and_then(|place| {
-                        Some(Sieve::Of(place, Test::Among(Arc::new(self.values(*partner, theirs)?))))
-                    });
+                let test = self.tables.get(relation).and_then(|own| own.place(column)).and_then(|place| {
+                    Some(Sieve::Of(place, Test::Among(Arc::new(self.values(*partner, theirs, relation)?))))
+                });
                 test.map(|own| tests.push(own)).is_none()
             });
             has_narrowed |= tests.len() > 1;
@@ -122,8 +127,13 @@ impl<'a> FileCut<'a> {
         has_narrowed
     }
 
-    fn values(&self, scan: usize, column: &str) -> Option<Values> {
-        let scan = self.scans.get(scan)?;
+    /// None unless the scan has been read, and is likely to leave out rows of `other`.
+    fn values(&self, scan: usize, column: &str, other: &str) -> Option<Values> {
+        let size = |name| self.sizes.get(name).copied().unwrap_or(0);
+        let scan = self
+            .scans
+            .get(scan)
+            .filter(|own| !own.sieve.is_open() || size(own.relation) <= size(other) / MUCH_LARGER)?;
         let rows = &self.read.get(scan.relation)?.rows;
         Values::of(rows.column_by_name(column)?, &scan.sieve.keeps(rows))
     }

@@ -1,5 +1,6 @@
 //! The `por` command.
 
+mod allocator;
 mod arguments;
 mod commands;
 mod compliance;
@@ -19,10 +20,6 @@ use commands::{
 use context::Context;
 use por_protocol::{Kind, Result};
 use report::Report;
-
-/// It reuses large buffers, where the system's allocator has the kernel supply and clear them each time.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Share query results under a contract, and prove later that both sides still keep the evidence.
 ///
@@ -162,6 +159,9 @@ fn main() -> ExitCode {
         }
         Err(usage) => usage.exit(),
     };
+    if !matches!(cli.command, Command::Serve(_) | Command::Agent(_) | Command::Console(_)) {
+        allocator::keep_freed_memory();
+    }
     let context = Context::new(cli.json);
     let outcome = run(cli.command, &context);
     context.clear_progress();
