@@ -29,8 +29,9 @@ ARROWS = {
 }
 # What their tests may reach besides.
 TEST_ARROWS = {name: {"por-simulated", "por-enclave"} for name in ["por-broker", "por-client", "por-enclave"]}
+TEST_ARROWS["por-client"].add("por-fuzz")
 # Nothing that ships may reach these, so they may reach anything.
-NOT_SHIPPED = {"por-ask", "por-bench", "por-example-tpch", "por-simulated"}
+NOT_SHIPPED = {"por-ask", "por-bench", "por-example-tpch", "por-fuzz", "por-simulated"}
 
 LINK_DATAFUSION = {"por-engine", "por-query-guest"}
 

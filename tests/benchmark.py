@@ -128,7 +128,13 @@ def scale(_):
         small, large = (statistics.median_low(tpch_witness(number, size) for _ in range(RUNS)) for size in (1, 10))
         what, beside = f"Q{number} at scale 10: {large.seconds:.1f} s", f"Scale 1: {small.seconds:.2f} s"
         row(what, beside, f"{large.seconds / small.seconds:.1f}×", "at most 12×", large.seconds <= 12 * small.seconds)
-        row(f"Its peak memory, the guest's {large.guest_peak >> 20} MiB included", "", f"{large.peak / GIB:.2f} GiB", "1 GiB", large.peak <= GIB)
+        row(
+            f"Its peak memory, the guest's {large.guest_peak >> 20} MiB included",
+            "",
+            f"{large.peak / GIB:.2f} GiB",
+            "1 GiB",
+            large.peak <= GIB,
+        )
 
 
 def many(_):

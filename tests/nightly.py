@@ -56,7 +56,9 @@ class World(ExitStack):
 def timed(por, *arguments, home="", refusal=None):
     """None if it fails with `refusal`."""
     command, start = ["/usr/bin/time", "-f", "%M", por, *arguments, "--json"], time.perf_counter()
-    done = subprocess.run(command, env={**os.environ, "POR_HOME": str(home)}, capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        command, env={**os.environ, "POR_HOME": str(home)}, capture_output=True, text=True, check=False
+    )
     if done.returncode != 0:
         return None if refusal and refusal in done.stderr else sys.exit(done.stderr)
     return Run(time.perf_counter() - start, int(done.stderr.split()[-1]) << 10, json.loads(done.stdout))
@@ -90,7 +92,9 @@ def sources(por, data):
                 audit = world.run("auditor", "audit", "open", shares[-1].output["id"]).output["id"]
                 audits.append(world.run("a", "audit", "answer", audit, "--from", source))
             for verb, (whole, tenth) in (("share", shares), ("audit", audits)):
-                what = f"Memory to {verb} 2,000 of 20 million rows, {name}: {whole.peak // MIB} MiB, {whole.seconds:.1f} s"
+                what = (
+                    f"Memory to {verb} 2,000 of 20 million rows, {name}: {whole.peak // MIB} MiB, {whole.seconds:.1f} s"
+                )
                 yield ratio(what, whole.peak, f"A tenth of the source: {tenth.peak // MIB} MiB", tenth.peak, 1.5)
 
 
@@ -102,7 +106,9 @@ def witness_from_csv(por, data):
         for _ in range(3):
             own = timed(por, "witness", "--data", source, "--query", f"{out}/q.sql", "--key", "visits=id", "--out", out)
             database, start = duckdb.connect(config={"threads": 1}), time.perf_counter()
-            database.execute(query.replace("visits", "read_csv($file)"), {"file": str(source / "visits.csv")}).fetchall()
+            database.execute(
+                query.replace("visits", "read_csv($file)"), {"file": str(source / "visits.csv")}
+            ).fetchall()
             pairs.append((own.seconds, time.perf_counter() - start))
     own, theirs = map(statistics.median, zip(*pairs, strict=True))
     what = f"`por witness` from {(source / 'visits.csv').stat().st_size / 1e6:.0f} MB of CSV: {own:.2f} s"
@@ -131,7 +137,9 @@ def year_of_receives(por, data, server, name):
             rows = VISITS.format(20_000 * month, 20_000 * (month + 1), 1)
             source = generated(data / f"month-{month}/visits.parquet", rows)
             exchange = world.run("a", "share", contract, "--from", source).output["id"]
-            seconds.append(world.run("b", "receive", exchange, "--into", places.get(name, world.folder / "store")).seconds)
+            seconds.append(
+                world.run("b", "receive", exchange, "--into", places.get(name, world.folder / "store")).seconds
+            )
         return seconds
 
 
@@ -144,7 +152,9 @@ def largest_witness(por, data):
         select = f"SELECT id, {columns} FROM range({memory * percent // 100 // row_bytes}) wide (id)"
         source = generated(data / f"wide-{percent}/wide.parquet", select)
         with World(por, "--memory", "4 GiB") as world:
-            if not world.run("a", "share", world.agree("wide", terms), "--from", source, "--as-is", refusal="holds at most"):
+            if not world.run(
+                "a", "share", world.agree("wide", terms), "--from", source, "--as-is", refusal="holds at most"
+            ):
                 break
             taken, peak = percent, world.broker_peak()
     what = f"The largest witness that a broker takes; its peak is then {peak / memory:.0%}"
