@@ -114,3 +114,21 @@ fn attestations_take_turns() {
     });
     assert!(start.elapsed().as_millis() >= 1000, "there are at most 200 in a second");
 }
+
+#[test]
+fn a_client_whose_body_comes_late_gets_its_refusal_and_keeps_its_connection() {
+    let world = World::new();
+    let client = "import http.client, ssl, sys, time
+broker = http.client.HTTPSConnection(sys.argv[1], context=ssl._create_unverified_context())
+for _ in range(2):
+    broker.putrequest('POST', '/v1/traces')
+    broker.putheader('content-length', '2')
+    broker.endheaders()
+    time.sleep(0.05)
+    broker.send(b'{}')
+    reply = broker.getresponse()
+    print(reply.status, len(reply.read()) > 0)";
+    let address = world.url.trim_start_matches("https://");
+    let run = Run::of(world.program("anyone", "python3").args(["-c", client, address])).exits(0);
+    assert_eq!(run.stdout, "401 True\n401 True\n");
+}

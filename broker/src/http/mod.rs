@@ -2,6 +2,7 @@
 
 mod connections;
 mod extract;
+mod leftovers;
 mod listener;
 mod openapi;
 mod operations;
@@ -48,6 +49,7 @@ pub async fn serve(
             Problem(Kind::MethodNotAllowed.because("the route does not take this method").help("see /v1/openapi.json"))
         })
         .layer(middleware::from_fn_with_state(Arc::clone(&broker), observe))
+        .layer(middleware::from_fn(leftovers::read_leftovers))
         .with_state(Arc::clone(&broker));
     let (handle, acceptor) = (axum_server::Handle::new(), RustlsAcceptor::new(tls(&broker)?));
     let stopping = handle.clone();
