@@ -259,7 +259,7 @@ fn a_fault_in_a_key_is_found_outside_the_cut_and_named_by_its_row_in_the_file() 
 fn one_long_value_does_not_make_a_column_too_heavy_to_sift() {
     let (folder, count) = (tempfile::tempdir().unwrap(), 50_000);
     let ids = typed((0..count).map(|id| Some(id.to_string())), "int");
-    let notes = typed((0..count).map(|id| Some("x".repeat(if id == 1 { 100_000 } else { 1 }))), "text");
+    let notes = typed((0..count).map(|id| Some("x".repeat(if id == 1 { 500_000 } else { 1 }))), "text");
     let flags = typed((0..count).map(|id| Some((id % 100 == 0).to_string())), "bool");
     let all = table(vec![("id".into(), ids), ("note".into(), notes), ("ok".into(), flags)], count).unwrap();
     write(folder.path().join("r.parquet"), in_groups(&all, count));
